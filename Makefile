@@ -1,0 +1,41 @@
+PYTHON ?= python3
+DATA ?= data
+BIN := .venv/bin
+SOURCES := $(sort $(shell find core streaming beam_pipelines -name '*.py'))
+# An editable install links file by file, so a new source file needs a new install.
+STAMP := .venv/installed-$(firstword $(shell echo $(SOURCES) | cksum))
+INSTALL := $(BIN)/pip install --quiet --config-settings editable_mode=strict --editable
+
+.PHONY: demo test lint bench paper clean
+
+demo: $(STAMP)-base
+	$(BIN)/python examples/shuttle.py
+
+test: $(STAMP)-test
+	$(BIN)/pytest -q -n 2 --dist loadfile
+	NUMBA_BOUNDSCHECK=1 NUMBA_CACHE_DIR=build/boundscheck $(BIN)/pytest -q tests/core/test_kernels.py
+
+lint: $(STAMP)-test
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+bench: $(STAMP)-bench
+	$(BIN)/python -m benchmarks --data $(DATA) $(ONLY)
+
+paper: $(STAMP)-bench
+	$(BIN)/python -m benchmarks --data $(DATA) paper
+
+clean:
+	rm -rf .venv build *.egg-info
+
+$(BIN)/pip:
+	$(PYTHON) -m venv .venv
+
+$(STAMP)-base: pyproject.toml | $(BIN)/pip
+	$(INSTALL) .
+	touch $@
+
+$(STAMP)-%: pyproject.toml | $(BIN)/pip
+	$(INSTALL) '.[$*]'
+	touch $@

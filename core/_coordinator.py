@@ -1,0 +1,98 @@
+"""From a summary to centres, a radius and a cost, without the rows."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ._distances import nearest, pairwise
+from ._jit import Array
+from ._lloyd import Solution, evaluate
+from ._points import Points
+from ._solver import Effort, Solver
+from ._stack import Pane
+
+_SEARCH_ROWS = 4096
+
+
+class Evidence(NamedTuple):
+    """All that a summary knows about its rows."""
+
+    representatives: Points
+    sample: Points
+    reach: float  # 0 if the representatives are the rows themselves
+
+    @classmethod
+    def of(cls, pane: Pane, width: int) -> Evidence:
+        representatives = Points.join([block.points for block in pane.blocks], width)
+        reach = max(block.reach for block in pane.blocks)
+        if reach == 0 or not pane.samples:
+            return cls(representatives, representatives, reach)
+        sample = Points.join([Points.raw(part.rows, part.weights) for part in pane.samples], width)
+        weights = sample.weights * (representatives.weight / sample.weight)
+        return cls(representatives, sample._replace(weights=weights), reach)
+
+
+def coordinate(
+    evidence: Evidence,
+    n_clusters: int,
+    budget: float,
+    rng: np.random.Generator,
+    effort: Effort,
+    start: Array | None = None,
+) -> Solution:
+    """Solve on the representatives. If clusters are not clear, let the sample refine them."""
+    starts = [] if start is None else [start]
+    solver = Solver(evidence.representatives, n_clusters, budget, rng, effort)
+    found = solver.solve(*starts)
+    if evidence.reach == 0:
+        return found
+    sampled = evaluate(evidence.sample, found.centers, budget)
+    if not solver.clear or len(found.centers) < n_clusters:
+        finer = _refine(replace(solver, points=evidence.sample), [*starts, found.centers])
+        # One outlier too many in the sample can drag a centre far off. Exact weights expose that.
+        safe = evaluate(evidence.representatives, finer.centers, budget).cost < 2 * found.cost
+        if safe and finer.cost + _optimism(evidence.sample, finer) < sampled.cost:
+            found = sampled = finer
+        else:  # representatives that straddle clusters overstate the cost
+            found = found._replace(cost=min(found.cost, sampled.cost))
+    if budget == 0:  # no row may be an outlier, sampled or not
+        farthest = nearest(evidence.representatives.rows, found.centers)[1].max()
+        return found._replace(cutoff=(math.sqrt(farthest) + evidence.reach) ** 2)
+    return found._replace(cutoff=sampled.cutoff)
+
+
+def _refine(solver: Solver, starts: list[Array]) -> Solution:
+    """Search afresh on part of the sample, and polish the best start on all of it."""
+    sample, effort = solver.points, solver.effort
+    if effort.n_starts:
+        stride = math.ceil(sample.size / max(_SEARCH_ROWS, 64 * solver.n_clusters))
+        part = sample.take(np.arange(solver.rng.integers(stride), sample.size, stride))
+        budget = solver.budget * part.weight / sample.weight
+        starts = [*starts, replace(solver, points=part, budget=budget).solve().centers]
+    return replace(solver, effort=effort.for_polish()).solve(*starts)
+
+
+def _optimism(sample: Points, solution: Solution) -> float:
+    """By how much centres that are fitted to the sample look better on it than on all the rows.
+
+    It is twice the variance of the clusters' means, as in Akaike's criterion.
+    """
+    distances = nearest(sample.rows, solution.centers)[1]
+    cluster_weights = np.maximum(solution.weights, 1e-300)[solution.labels]
+    return 2 * float(np.sum(solution.kept / cluster_weights * sample.weights * distances))
+
+
+def in_order_of(previous: Array, centers: Array) -> Array:
+    """The order of `centers` in which each takes the label of the previous centre that it follows.
+
+    The root of the distance makes one long move cheaper than a chain of short ones, so a centre
+    that jumps does not renumber the others.
+    """
+    from scipy.optimize import linear_sum_assignment
+
+    _, heirs = linear_sum_assignment(pairwise(previous, centers) ** 0.25)
+    return np.concatenate([heirs, np.setdiff1d(np.arange(len(centers)), heirs)])

@@ -1,0 +1,45 @@
+"""The adapter that makes the model a river anomaly detector."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import Any
+
+from river import base
+
+from ._model import RobustKMeans
+from ._rows import Row
+
+
+class RobustKMeansDetector(base.AnomalyDetector):
+    """A `RobustKMeans` whose scores, not labels, reach river's evaluation and metrics.
+
+    Parameters
+    ----------
+    model
+        The model that learns and scores.
+
+    Examples
+    --------
+    >>> detector = RobustKMeansDetector(RobustKMeans(n_clusters=1, outlier_fraction=0.0))
+    >>> for value in [9, 10, 11]:
+    ...     detector.learn_one({"x": value})
+    >>> detector.score_one({"x": 15})
+    5.0
+
+    """
+
+    def __init__(self, model: RobustKMeans) -> None:
+        self.model = model
+
+    @classmethod
+    def _unit_test_params(cls) -> Iterator[dict[str, Any]]:
+        yield {"model": RobustKMeans(seed=0)}
+
+    def learn_one(self, x: Row, w: float = 1.0) -> None:
+        """Learn one row, with weight `w`."""
+        self.model.learn_one(x, w)
+
+    def score_one(self, x: Row) -> float:
+        """The distance from the nearest centre, over the radius. Above 1 is an outlier."""
+        return self.model.score_one(x)

@@ -1,0 +1,142 @@
+"""Each kernel against its naive twin. `make test` runs these again with bounds checks."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+from tests import naive
+from trimstream.core._distances import nearest, nearest_to_one, pairwise
+from trimstream.core._jit import frozen
+from trimstream.core._lloyd import means
+from trimstream.core._local_search import LocalSearch
+from trimstream.core._points import Points
+from trimstream.core._rings import coarsen, group
+from trimstream.core._sample import Sample
+from trimstream.core._threads import threads
+from trimstream.core._trimming import trim
+
+
+def random_points(rng, n=200, width=5):
+    return Points(frozen(rng.normal(size=(n, width))), rng.uniform(0.1, 3, n), rng.random(n))
+
+
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+@pytest.mark.parametrize("spread", [0.1, 30.0])
+@pytest.mark.parametrize(
+    ("n", "width", "k"), [(1, 1, 1), (33, 3, 2), (70, 8, 5), (600, 37, 45), (700, 300, 70)]
+)
+def test_distances_equal_their_twins(n, width, k, spread, dtype):
+    rng = np.random.default_rng(n)
+    centers = rng.normal(0, spread, (k, width))
+    centers[-1] = centers[0] + 0.01  # a close rival
+    rows = centers[rng.integers(k, size=n)] + rng.normal(size=(n, width))
+    rows[::9] *= 50
+    rows = rows.astype(dtype)
+    expected = naive.pairwise(rows, centers)
+    with threads(2):
+        labels, distances = nearest(rows, centers)
+    assert_array_equal(labels, expected.argmin(axis=1))
+    assert_allclose(distances, expected.min(axis=1), rtol=1e-12)
+    assert_allclose(pairwise(rows, centers), expected, rtol=0.01)
+    assert nearest_to_one(frozen(rows[:1].astype(float)), frozen(centers)) == (
+        labels[0],
+        distances[0],
+    )
+
+
+@pytest.mark.parametrize("scale", [1e-100, 1e-22, 1, 1e18, 1e19, 1e40, 1e120])
+def test_search_is_exact_where_single_precision_fails(scale):
+    rng = np.random.default_rng(0)
+    centers = (rng.normal(size=(12, 4)) + 1e9 * rng.integers(2, size=(12, 1))) * scale
+    rows = centers[rng.integers(12, size=500)] + rng.normal(size=(500, 4)) * scale
+    expected = naive.pairwise(rows, centers)
+    assert_array_equal(nearest(rows, centers)[0], expected.argmin(axis=1))
+    assert_allclose(pairwise(rows, centers), expected, rtol=0.01)
+
+
+def test_ties_go_to_the_first_centre():
+    rng = np.random.default_rng(0)
+    rows, centers = rng.integers(3, size=(300, 3)) * 1.0, rng.integers(3, size=(20, 3)) * 1.0
+    assert_array_equal(nearest(rows, centers)[0], naive.pairwise(rows, centers).argmin(axis=1))
+
+
+def test_a_value_that_is_not_finite_shows_in_the_distance_and_never_in_the_index():
+    rng = np.random.default_rng(0)
+    centers = rng.normal(0, 30, (70, 300))
+    rows = centers[:6].copy()
+    rows[:3, 0] = rows[3:, -1] = np.nan, np.inf, -np.inf
+    labels, distances = nearest(rows, centers)
+    assert set(labels) <= set(range(70))
+    assert not np.isfinite(distances).any()
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_trim_equals_its_twin(seed):
+    rng = np.random.default_rng(seed)
+    distances = rng.choice([0.0, *10 ** rng.uniform(-200, 200, 3), *rng.random(30)], 60)
+    weights = rng.integers(1, 5, 60) * 1.0
+    budget = float(rng.integers(weights.sum())) + (seed % 2) / 2
+    cost, cutoff, kept = trim(distances, weights, budget)
+    assert_allclose((cost, cutoff), naive.trimmed(distances, weights, budget))
+    assert_allclose(kept.sum(), weights.sum() - budget)
+
+
+def test_means_equal_their_twin():
+    rng = np.random.default_rng(0)
+    points, labels, anchors = random_points(rng), rng.integers(3, size=200), rng.random((4, 5))
+    expected = [np.average(points.rows, 0, points.weights * (labels == i)) for i in range(3)]
+    assert_allclose(means(points.rows, points.weights, labels, anchors), [*expected, anchors[3]])
+
+
+@pytest.mark.parametrize("k", [1, 4])
+def test_swaps_are_priced_as_by_recomputing_the_cost(k):
+    rng = np.random.default_rng(k)
+    points, penalty = random_points(rng), 6.0
+    search = LocalSearch(points, points.rows[:k])
+    for _ in range(5):
+        candidates = search.sample(3, penalty, rng)
+        before = naive.penalised_cost(points, search.centers, penalty)
+        for (center, candidate), change in np.ndenumerate(
+            np.add(*search.prices(candidates, penalty))
+        ):
+            swapped = search.centers.copy()
+            swapped[center] = candidates.rows[candidate]
+            assert naive.penalised_cost(points, swapped, penalty) == pytest.approx(
+                before + change, 1e-4
+            )
+        search.improve(candidates, penalty, 0.0)
+
+
+def test_cells_are_the_groups_by_seed_and_ring():
+    points = random_points(np.random.default_rng(0))
+    seeds, floor, ceiling = points.rows[:4], 1.5, 9.0
+    cells, _, _ = group(points, seeds, floor, ceiling)
+    matrix = naive.pairwise(points.rows, seeds)
+    distances = matrix.min(axis=1) + points.spreads
+    rings = np.maximum(np.floor(np.log2(distances / floor)) + 1, 0)
+    assert cells.points.weight == pytest.approx(points.weights[distances <= ceiling].sum())
+    for cell, (seed, ring) in enumerate(zip(cells.seeds, cells.rings, strict=True)):
+        inside = (matrix.argmin(axis=1) == seed) & (rings == ring) & (distances <= ceiling)
+        for center in seeds:
+            expected = naive.cost_at(points.take(np.flatnonzero(inside)), center)
+            assert naive.cost_at(cells.points.take([cell]), center) == pytest.approx(expected)
+    fused = coarsen(cells, 8)
+    assert fused.size <= 8 < cells.points.size
+    assert naive.cost_at(fused, seeds[0]) == pytest.approx(naive.cost_at(cells.points, seeds[0]))
+
+
+def test_the_sample_is_unbiased_and_favours_far_rows():
+    rng = np.random.default_rng(0)
+    values = rng.exponential(size=20_000)
+    points = Points.raw(
+        values[:, None], rng.choice([0.5, 1.0, 400.0], 20_000, p=[0.5, 0.499, 0.001])
+    )
+    labels, tails = rng.integers(3, size=20_000), []
+    for _ in range(40):
+        parts = [Sample.drawn(points, labels, values, 1000, rng) for _ in range(2)]
+        sample = Sample.thinned(parts, 1, 1000, rng)
+        assert sample.weights.sum() == pytest.approx(2 * points.weight)
+        assert 900 < sample.size < 1020
+        tails.append(sample.weights[sample.rows[:, 0] > 4].sum() / 2)
+    assert np.mean(tails) == pytest.approx(points.weights[values > 4].sum(), 0.03)
+    assert (sample.rows > 4).mean() > 3 * (values > 4).mean()

@@ -1,0 +1,31 @@
+"""What several test files need."""
+
+import numpy as np
+
+from benchmarks.hard_streams import trimmed_cost
+
+
+def cost_ratio(stream, centers):
+    """The trimmed cost of `centers` over that of the planted centres."""
+    found = trimmed_cost(stream.rows, centers, stream.outlier_fraction)
+    return found / trimmed_cost(stream.rows, stream.centers, stream.outlier_fraction)
+
+
+def blobs(n, width=2, k=3, seed=0):
+    """Unit blobs, 20 apart along the diagonal."""
+    rng = np.random.default_rng(seed)
+    return rng.normal(size=(n, width)) + 20.0 * rng.integers(k, size=(n, 1))
+
+
+def dicts(rows, names="abcdefghijklmnop"):
+    return [dict(zip(names, row, strict=False)) for row in rows.tolist()]
+
+
+def learned(model, rows):
+    for x in rows:
+        model.learn_one(x)
+    return model
+
+
+def in_order(centers):
+    return centers[np.argsort(centers[:, 0])]

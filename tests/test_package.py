@@ -1,0 +1,58 @@
+"""The docs, the examples and the install, as a user meets them."""
+
+import doctest
+import importlib
+import os
+import pkgutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parents[1]
+MODULES = [
+    module.name
+    for folder in ("core", "streaming", "beam_pipelines")
+    for module in pkgutil.walk_packages([str(ROOT / folder)], f"trimstream.{folder}.")
+]
+PAGES = [
+    page
+    for page in [ROOT / "README.md", *ROOT.glob("docs/*.md")]
+    if "```python" in page.read_text()
+]
+
+
+def python(*arguments, **options):
+    done = subprocess.run([sys.executable, *arguments], capture_output=True, text=True, **options)
+    assert done.returncode == 0, done.stderr
+    return done.stdout
+
+
+def test_docstring_examples():
+    results = [doctest.testmod(importlib.import_module(name)) for name in MODULES]
+    assert sum(result.failed for result in results) == 0
+    assert sum(result.attempted for result in results) > 20
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_the_code_in_the_docs_runs(page, tmp_path):
+    blocks = [part.split("```")[0] for part in page.read_text().split("```python\n")[1:]]
+    python("-c", "\n".join(blocks), cwd=tmp_path)
+
+
+def test_the_demo():
+    assert "by the final model: precision 0.9" in python(ROOT / "examples" / "shuttle.py")
+
+
+@pytest.mark.parametrize(("package", "unwanted"), [("core", "river"), ("streaming", "apache_beam")])
+def test_imports_run_one_way(package, unwanted):
+    assert repr(unwanted) not in python(
+        "-c", f"import sys, trimstream.{package}; print(*map(repr, sys.modules))"
+    )
+
+
+def test_it_runs_where_numba_finds_no_folder_for_its_cache():
+    environment = {**os.environ, "NUMBA_CACHE_LOCATOR_CLASSES": "IPythonCacheLocator"}
+    code = "from trimstream.core import trimmed_cost; print(trimmed_cost([[3.0]], [[1.0]], 0))"
+    assert python("-c", code, env=environment) == "4.0\n"
