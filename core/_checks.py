@@ -194,12 +194,12 @@ def mismatch(expected: Sequence[Hashable], given: Sequence[Hashable]) -> str:
         "missing": [feature for feature in expected if feature not in offered],
         "unexpected": [feature for feature in given if feature not in known],
     }
-    named = [
-        f"{kind} {', '.join(map(_shown, names[:5]))}{', ...' * (len(names) > 5)}"
-        for kind, names in groups.items()
-        if names
-    ]
+    named = [f"{kind} {listed(names)}" for kind, names in groups.items() if names]
     return f"expected {len(expected)} features, got {len(given)} ({'; '.join(named)})"
+
+
+def listed(names: Sequence[Hashable], most: int = 5) -> str:
+    return ", ".join(map(_shown, names[:most])) + ", ..." * (len(names) > most)
 
 
 def checked_scales(scales: Any) -> dict[Hashable, float]:
