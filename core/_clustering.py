@@ -80,7 +80,7 @@ class Clustering:
 
         def assign(part: slice) -> None:
             closest, distances = self._nearest(as_floats(matrix[part]))
-            if extra is not None:
+            if extra is not None and len(self.centers):
                 distances += extra[part]
             _judge_all(closest, distances, self.radius, out[0][part], out[1][part])
 

@@ -50,7 +50,7 @@ def encode(kind: str, document: Document) -> bytes:
 
 @contextmanager
 def decoding(kind: str, data: bytes) -> Iterator[Document]:
-    """The document in `data`. Any fault that the enclosed code finds in it is reported as damage."""
+    """The document in `data`. A fault that the enclosed code finds in it is reported as damage."""
     header, body = _sections(memoryview(data).cast("B"))
     used = 0
 
@@ -91,7 +91,7 @@ def _sections(data: memoryview) -> tuple[memoryview, memoryview]:
     _, version, header_size, body_size = _PREFIX.unpack_from(data)
     if version > VERSION:
         raise ValueError(
-            f"the file has format version {version}, newer than this trimstream's {VERSION}: upgrade it"
+            f"the file has format version {version}, newer than {VERSION}: upgrade trimstream"
         )
     end = _PREFIX.size + header_size + body_size
     expected = end + _CHECKSUM.size

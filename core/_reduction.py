@@ -50,6 +50,7 @@ def reduce(
     """
     if seeds is None:
         seeds = _bulk_seeds(points, quota.near, rng)
+    seeds = seeds[: quota.cells // 4]  # each needs room for two rings, in half of the cells
     probe = _pilot(points, 256, rng)
     typical = _typical(nearest(probe.rows, seeds)[1] + probe.spreads, probe.weights)
     floor, ceiling = _FLOOR * typical, _CEILING * typical

@@ -1,0 +1,94 @@
+"""The coordinator: it merges the workers' summaries."""
+
+from __future__ import annotations
+
+import logging
+from collections.abc import Hashable, Iterable, Sequence
+from typing import Any
+
+import apache_beam as beam
+
+from trimstream.core import Summary
+
+from ._elements import ROWS_READ, Reject, checked_features
+from ._tally import Recipe, Tally
+
+_LOGGER = logging.getLogger("trimstream")
+
+
+class TallyCombineFn(beam.CombineFn):
+    """Merges tallies one by one, so that it never holds more than two."""
+
+    def __init__(self, recipe: Recipe) -> None:
+        super().__init__()
+        self._recipe = recipe
+
+    def display_data(self) -> dict[str, Any]:
+        return {name: str(value) for name, value in self._recipe._asdict().items()}
+
+    def create_accumulator(self) -> Tally:
+        return Tally(self._recipe)
+
+    def add_input(self, accumulator: Tally, element: Any) -> Tally:
+        accumulator.merge(element)
+        return accumulator
+
+    def merge_accumulators(self, accumulators: Iterable[Tally]) -> Tally:
+        others = iter(accumulators)
+        merged = next(others, None) or self.create_accumulator()
+        for other in others:
+            merged.merge(other)
+        return merged
+
+    def compact(self, accumulator: Tally) -> Tally:
+        return accumulator.compacted()
+
+    def extract_output(self, accumulator: Tally) -> Any:
+        return accumulator.compacted()
+
+
+class SummaryCombineFn(TallyCombineFn):
+    """Combines rows, blocks of rows and `Summary` objects into one `Summary`.
+
+    A combiner has no second output, so bad rows are only counted and logged. `FitClusters` also
+    hands them back. The arguments are those of `FitClusters`.
+
+    >>> combiner = SummaryCombineFn(n_clusters=1, outlier_fraction=0.25)
+    >>> combiner.apply([{"x": 1}, {"x": 2}, {"x": 3}, {"x": 1e9}]).solve().centers
+    array([[2.]])
+    """
+
+    def __init__(
+        self,
+        n_clusters: int,
+        outlier_fraction: float = 0.05,
+        size: int | None = None,
+        seed: int | None = None,
+        *,
+        features: Sequence[Hashable] | None = None,
+        n_threads: int | None = None,
+    ) -> None:
+        features = checked_features(features)
+        super().__init__(Recipe(n_clusters, outlier_fraction, size, seed, n_threads, features))
+        self._recipe.summary()  # fail now, not on a worker
+
+    def add_input(self, accumulator: Tally, element: Any) -> Tally:
+        if isinstance(element, Summary):
+            accumulator.add_summary(element, frozenset(element.features))
+            return accumulator
+        before = accumulator.n_rows
+        _report(accumulator.add(element))
+        ROWS_READ.inc(accumulator.n_rows - before)
+        return accumulator
+
+    def extract_output(self, accumulator: Tally) -> Summary:
+        summary, rejects = accumulator.settled()
+        _report(rejects)
+        summary._compact()
+        return summary
+
+
+def _report(rejects: Sequence[Reject]) -> None:
+    if rejects:
+        n_rows = sum(reject.counted().n_rows for reject in rejects)
+        _LOGGER.warning("rejected %d row(s): %s", n_rows, rejects[0].reason)

@@ -1,0 +1,137 @@
+"""The elements of a `PCollection` as rows and blocks, and the rejects among them."""
+
+from __future__ import annotations
+
+import copy
+from collections.abc import Hashable, Sequence
+from typing import Any, NamedTuple, Self
+
+import apache_beam as beam
+import numpy as np
+from apache_beam.metrics import Metrics
+
+from trimstream.core import _checks as checks
+from trimstream.streaming._batches import Batch, as_frame
+
+ROWS_READ = Metrics.counter("trimstream", "rows_read")
+ROWS_REJECTED = Metrics.counter("trimstream", "rows_rejected")
+
+Features = tuple[Hashable, ...]
+# What elements must share to be clustered together: an array's width, or a table's columns.
+# Dicts may have any keys, and their shape is None.
+Shape = int | frozenset[Hashable] | None
+
+
+class Reject(NamedTuple):
+    """A dead letter: a bad row, or an element that holds `n_rows` rows and does not fit."""
+
+    row: Any
+    reason: str
+    n_rows: int = 1
+    key: Any = None
+
+    def counted(self) -> Reject:
+        ROWS_REJECTED.inc(self.n_rows)
+        return self
+
+
+def without_rejects(mixed: beam.PCollection, label: str) -> beam.PCollection:
+    """Rejects travel with the results and are told by type, since Dask mixes tagged outputs."""
+    return mixed | f"{label}: results" >> beam.Filter(lambda value: type(value) is not Reject)
+
+
+def only_rejects(mixed: beam.PCollection, label: str) -> beam.PCollection:
+    return mixed | f"{label}: rejects" >> beam.Filter(lambda value: type(value) is Reject)
+
+
+class WithRejects(beam.PTransform):
+    """A transform whose dead letters are always counted, and come out on request."""
+
+    _wants_rejects = False
+
+    def with_rejects(self) -> Self:
+        """The same transform, giving a pair: its results, and a `PCollection` of `Reject`s."""
+        twin = copy.copy(self)
+        twin._wants_rejects = True
+        return twin
+
+
+def parse(element: Any, features: Features | None = None) -> tuple[dict[Any, Any] | Batch, Shape]:
+    """One row as a dict, or many as a batch. Their values are still unchecked.
+
+    `features` picks among named columns, and names those of an array.
+    """
+    if type(element) is not dict:
+        if type(element) is np.ndarray and element.ndim == 1:
+            return _positional(element.tolist(), features)
+        if hasattr(element, "_asdict"):
+            element = element._asdict()
+        elif isinstance(element, list | tuple) and not (element and np.ndim(element[0])):
+            return _positional(element, features)
+        elif as_frame(element) is not None or not hasattr(element, "keys"):
+            return _block(element, features)
+    if features is None:
+        return element, None
+    row = {feature: element[feature] for feature in features if feature in element}
+    if element and not row:
+        raise ValueError(checks.mismatch(features, list(element)))
+    return row, None
+
+
+def _positional(values: Sequence[Any], features: Features | None) -> tuple[dict[Any, Any], Shape]:
+    _check_width(len(values), features)
+    if features is None:
+        return dict(enumerate(values)), len(values)
+    return dict(zip(features, values, strict=True)), None
+
+
+def _block(element: Any, features: Features | None) -> tuple[Batch, Shape]:
+    frame = as_frame(element)
+    if frame is None and not isinstance(element, list | tuple) and not hasattr(element, "shape"):
+        raise ValueError(f"expected a row or a block of rows, not {type(element).__name__}")
+    if frame is not None and features is not None:
+        if not set(features) <= set(frame.columns):
+            raise ValueError(checks.mismatch(features, frame.columns))
+        columns = [frame.columns.index(feature) for feature in features]
+        element = frame[:, columns].to_native()
+    batch = Batch.of(element)
+    _check_width(len(batch.features), features)
+    if features is not None:
+        return batch._replace(features=features), None
+    if frame is None:
+        return batch, len(batch.features)
+    return batch, None if batch.sparse else frozenset(batch.features)
+
+
+def _check_width(width: int, features: Features | None) -> None:
+    if not width:
+        raise ValueError("the rows have no columns")
+    if features is not None and width != len(features):
+        raise ValueError(f"expected {len(features)} columns, got {width}")
+
+
+def count_rows(element: Any) -> int:
+    if isinstance(element, list | tuple) and element and isinstance(element[0], list | np.ndarray):
+        return len(element)
+    shape = getattr(element, "shape", ())
+    return int(shape[0]) if len(shape) == 2 else 1
+
+
+def bad_rows(batch: Batch) -> list[Reject]:
+    """A reject for each bad row: an array for an array's, and a dict for a table's."""
+    rejects = []
+    for position, fault in checks.faults(batch.matrix, batch.features):
+        row: Any = batch.matrix[position].copy()
+        if batch.frame is not None:
+            row = dict(zip(batch.features, row.tolist(), strict=True))
+        rejects.append(Reject(row, fault))
+    return rejects
+
+
+def checked_features(features: Sequence[Hashable] | None) -> Features | None:
+    if features is None:
+        return None
+    if isinstance(features, str) or not 0 < len(features) == len(set(features)):
+        raise ValueError(f"features must be a list of distinct names, not {features!r}")
+    checks.check_width(len(features))
+    return tuple(features)

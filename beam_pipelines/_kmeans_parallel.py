@@ -1,0 +1,149 @@
+"""k-means‖ with penalties (Algorithm 6), as sampling rounds with side inputs.
+
+A first pass with a small summary finds the features and the bad rows, and draws a pilot sample.
+The pilot gives the first seed, and each round's Θ. A last pass summarises around the seeds.
+"""
+
+from __future__ import annotations
+
+import zlib
+from collections import defaultdict
+from collections.abc import Hashable, Iterable, Iterator
+from contextlib import suppress
+from typing import Any, NamedTuple
+
+import apache_beam as beam
+import numpy as np
+from apache_beam.pvalue import AsDict
+
+from trimstream.core._checks import as_floats, tamed
+from trimstream.core._distances import nearest
+from trimstream.core._jit import Array
+from trimstream.core._kmeans_parallel import N_ROUNDS, Offer, first_seed
+from trimstream.core._points import Points
+from trimstream.core._trimming import cutoff
+from trimstream.streaming._batches import Batch
+
+from ._elements import Features, Shape, count_rows, only_rejects, parse, without_rejects
+from ._summarise import SummariseEach, combined, tallies_of, with_no_key
+from ._tally import Recipe, Tally
+
+_BATCH_ROWS = 8192
+_PILOT_SIZE = 512
+
+
+class Round(NamedTuple):
+    """What every worker knows of one key, as a round starts."""
+
+    features: Features
+    shapes: list[Shape]
+    pilot: Points
+    entropy: int
+    seeds: Array
+    penalty: float = np.inf
+
+    def with_seeds(self, more: Array, outlier_fraction: float) -> Round:
+        seeds, pilot = np.vstack([self.seeds, more]), self.pilot
+        distances = nearest(pilot.rows, seeds)[1]
+        radius = cutoff(distances, pilot.weights, outlier_fraction * pilot.weight)
+        return self._replace(seeds=seeds, penalty=2 * radius or np.inf)
+
+
+Rounds = dict[Hashable, Round]
+
+
+def oversampled_tallies(rows: beam.PCollection, recipe: Recipe, keyed: bool) -> tuple[Any, Any]:
+    """One `(key, Tally)` for each key and window, and the rejects."""
+    if not rows.is_bounded or rows.windowing.windowfn.is_merging():
+        raise ValueError('method="kmeans||" needs bounded input, in windows that do not merge')
+    small = recipe._replace(n_clusters=1, size=_PILOT_SIZE)
+    pilots, rejects = tallies_of(rows, small, keyed, "Pilot")
+    opened = pilots | "Open" >> beam.FlatMapTuple(_open)
+    rounds, factor = without_rejects(opened, "Open"), 2 * recipe.n_clusters
+    blocks = (
+        (rows if keyed else with_no_key(rows, "Rounds"))
+        | "Gather" >> beam.BatchElements(_BATCH_ROWS, _BATCH_ROWS, element_size_fn=_size)
+        | "Line up" >> beam.FlatMap(_clean_blocks, recipe.features, AsDict(rounds))
+    )
+    for number in range(1, N_ROUNDS + 1):
+        offers = (
+            blocks
+            | f"Round {number}: bid" >> beam.Map(_offer, AsDict(rounds), factor, number)
+            | f"Round {number}: choose" >> beam.CombinePerKey(Offer.merged, factor)
+        )
+        advance = beam.Map(_advance, AsDict(rounds), recipe.outlier_fraction)
+        rounds = offers | f"Round {number}: add seeds" >> advance
+    tallies = blocks | "Summarise" >> beam.ParDo(_SummariseAround(recipe, False), AsDict(rounds))
+    all_rejects = (rejects, only_rejects(opened, "Open")) | "Pilot: all rejects" >> beam.Flatten()
+    return combined(tallies, recipe, "Coordinate", True), all_rejects
+
+
+def _open(key: Hashable, tally: Tally) -> Iterator[Any]:
+    summary, rejects = tally.settled()
+    yield from (reject._replace(key=key).counted() for reject in rejects)
+    if summary.total_weight:
+        pilot = summary._evidence().sample
+        state = Round(summary.features, tally.accepted(), pilot, summary._seed, pilot.rows[:0])
+        yield (
+            key,
+            state.with_seeds(first_seed(pilot, summary._rng()), tally.recipe.outlier_fraction),
+        )
+
+
+def _size(element: tuple[Hashable, Any]) -> int:
+    return count_rows(element[1])
+
+
+def _clean_blocks(
+    elements: Iterable[tuple[Hashable, Any]], features: Features | None, rounds: Rounds
+) -> Iterator[tuple[Hashable, Array]]:
+    """The good rows, in the order of their key's features. The first pass reported the others."""
+    singles, batches = defaultdict(list), []
+    for key, element in elements:
+        with suppress(ValueError, TypeError):
+            rows, shape = parse(element, features)
+            if key in rounds and shape in rounds[key].shapes:
+                if isinstance(rows, Batch):
+                    batches.append((key, rows))
+                elif rows.keys() <= set(rounds[key].features):
+                    singles[key].append(rows)
+    for key, group in singles.items():
+        names = rounds[key].features
+        values = np.fromiter((row.get(name, 0) for row in group for name in names), object)
+        batches.append((key, Batch(as_floats(values).reshape(len(group), -1), names)))
+    for key, batch in batches:
+        matrix = batch.only(batch.valid_rows()).arranged(rounds[key].features).matrix
+        if len(matrix):
+            yield key, tamed(as_floats(matrix))
+
+
+def _offer(block: tuple[Hashable, Array], rounds: Rounds, factor: int, number: int) -> Any:
+    key, rows = block
+    state = rounds[key]
+    rng = np.random.default_rng([state.entropy, number, zlib.crc32(rows[:64].tobytes())])
+    return key, Offer.of(Points.raw(rows), state.seeds, state.penalty, factor, rng)
+
+
+def _advance(chosen: tuple[Hashable, Offer], rounds: Rounds, outlier_fraction: float) -> Any:
+    key, offer = chosen
+    return key, rounds[key].with_seeds(offer.rows, outlier_fraction)
+
+
+class _SummariseAround(SummariseEach):
+    def process(  # type: ignore[override]
+        self,
+        element: tuple[Hashable, Array],
+        rounds: Rounds,
+        window: Any = beam.DoFn.WindowParam,
+        timestamp: Any = beam.DoFn.TimestampParam,
+    ) -> Iterator[Any]:
+        key, rows = element
+        state = rounds[key]
+        tally = self._tally(key, window, timestamp, self._recipe._replace(features=state.features))
+        tally.seeds = state.seeds
+        self._n_values -= tally.n_values
+        tally.add_batch(Batch(rows, state.features), frozenset(state.features))
+        yield from self._release_if_crowded(tally)
+
+    def _count(self, tally: Tally) -> None:
+        """The first pass has counted these rows."""
