@@ -1,7 +1,9 @@
 """k-means with outliers on arrays: the summary, the solver and their results."""
 
+from ._choice import Choice, choose
 from ._clustering import Clustering
 from ._cost import trimmed_cost
+from ._fit import fit
 from ._summary import Summary
 
-__all__ = ["Clustering", "Summary", "trimmed_cost"]
+__all__ = ["Choice", "Clustering", "Summary", "choose", "fit", "trimmed_cost"]

@@ -64,6 +64,11 @@ def check_width(width: int) -> None:
         )
 
 
+def check_columns(matrix: Array) -> None:
+    if len(matrix) and not matrix.shape[1]:
+        raise ValueError("the rows have no columns")
+
+
 def as_matrix(X: Any) -> Array:
     """`X` as a 2-D array, copied only if it was not one. Its values are still unchecked."""
     if hasattr(X, "toarray"):

@@ -29,6 +29,15 @@ class Solution(NamedTuple):
         """The inlier weight of each cluster."""
         return np.bincount(self.labels, self.kept, len(self.centers))
 
+    def by_weight(self) -> Array:
+        """The clusters that have inliers, heaviest first."""
+        weights = self.weights
+        return np.argsort(-weights, kind="stable")[: np.count_nonzero(weights)]
+
+    def without_points(self) -> Solution:
+        """The same centres, weights and cost, in little memory."""
+        return self._replace(labels=np.arange(len(self.centers)), kept=self.weights)
+
 
 def evaluate(points: Points, centers: Array, budget: float, metric: Metric = EUCLIDEAN) -> Solution:
     labels, distances = metric.nearest(points.rows, centers)

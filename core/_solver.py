@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ._distances import nearest
 from ._jit import Array
-from ._lloyd import Solution, evaluate, trimmed_lloyd
+from ._lloyd import Solution, trimmed_lloyd
 from ._local_search import LocalSearch
-from ._metrics import EUCLIDEAN, Metric
 from ._points import Points
 from ._seeding import penalty_seeding
 from ._trimming import cutoff, trim
@@ -59,7 +59,6 @@ class Solver:
     budget: float
     rng: np.random.Generator
     effort: Effort = THOROUGH
-    metric: Metric = EUCLIDEAN
     clear: bool = field(default=False, init=False)  # whether the last search left no doubt
 
     def solve(self, *warm: Array) -> Solution:
@@ -103,8 +102,6 @@ class Solver:
         return best
 
     def lloyd(self, centers: Array, tolerance: float = _GAIN / 4) -> Solution:
-        if not self.metric.has_means:
-            return evaluate(self.points, centers, self.budget, self.metric)
         return trimmed_lloyd(self.points, centers, self.budget, self.effort.n_iterations, tolerance)
 
     def _seed(self, centers: Array | None, factor: float) -> Array:
@@ -113,18 +110,18 @@ class Solver:
         def penalty(distances: Array, _: float) -> float:
             return factor * cutoff(distances, self.points.weights, self.budget)
 
-        points, k, metric = self.points, self.n_clusters, self.metric
+        points, k = self.points, self.n_clusters
         if centers is None:
-            return penalty_seeding(points, k, penalty, self.rng, metric=metric)
+            return penalty_seeding(points, k, penalty, self.rng)
         if len(centers) == k:
             return centers
-        distances = metric.nearest(points.rows, centers)[1]
+        distances = nearest(points.rows, centers)[1]
         more = penalty_seeding(points, k - len(centers), penalty, self.rng, distances=distances)
         return np.vstack([centers, more])
 
     def _swap(self, centers: Array, factor: float) -> Array:
         """Local-search++, until a whole batch of candidates brings nothing."""
-        search = LocalSearch(self.points, centers, self.metric)
+        search = LocalSearch(self.points, centers)
         penalty = np.inf
         for _ in range(self.n_clusters + 1 if self.effort.patience else 1):
             now = trim(search.distances[0] + self.points.spreads, self.points.weights, self.budget)
@@ -138,7 +135,7 @@ class Solver:
         """The centres after each of the most promising swaps; none if the clusters are clear."""
         if solution.cost == 0:
             return []
-        search = LocalSearch(self.points, solution.centers, self.metric)
+        search = LocalSearch(self.points, solution.centers)
         penalty = self.rng.choice((1, 4, 16)) * solution.cutoff
         candidates = search.sample(_N_CANDIDATES, penalty, self.rng)
         adding, removing = search.prices(candidates, penalty)

@@ -91,8 +91,7 @@ class Summary:
         matrix = checks.as_matrix(X)
         if self._features and matrix.shape[1] != len(self._features):
             raise ValueError(f"expected {len(self._features)} columns, got {matrix.shape[1]}")
-        if len(matrix) and not matrix.shape[1]:
-            raise ValueError("the rows have no columns")
+        checks.check_columns(matrix)
         self._add(matrix, weights, self._features or range(matrix.shape[1]))
 
     def merge(self, other: Summary) -> None:
@@ -287,10 +286,8 @@ class Summary:
                 budget = self._budget(outlier_fraction, evidence.representatives.weight)
                 k = n_clusters or self._settings.n_clusters
                 found = coordinate(evidence, k, budget, self._rng(), effort, start)
-            order = np.flatnonzero(found.weights)
-            if start is None:
-                order = order[np.argsort(-found.weights[order], kind="stable")]
-            else:
+            order = found.by_weight()
+            if start is not None:
                 order = order[in_order_of(start, found.centers[order])]
             centers, weights = found.centers[order], found.weights[order]
             radius, cost = math.sqrt(found.cutoff), found.cost

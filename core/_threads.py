@@ -38,6 +38,10 @@ def threads(n_threads: int | None) -> Iterator[None]:
         _n_threads.reset(token)
 
 
+def allowed_threads() -> int:
+    return _n_threads.get()
+
+
 def n_shares(work: int) -> int:
     """How many threads a job of `work` multiply-adds can keep busy."""
     return max(1, min(_n_threads.get(), work // _WORTH_A_THREAD))

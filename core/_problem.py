@@ -1,0 +1,73 @@
+"""A clustering problem in memory, and the ladder of penalties that stands in for knowing OPT."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ._jit import Array
+from ._lloyd import Solution, evaluate, trimmed_lloyd
+from ._metrics import EUCLIDEAN, Metric
+from ._points import Points
+from ._seeding import penalty_seeding
+from ._trimming import cutoff
+
+_N_RUNGS = 10
+
+
+class Knobs(NamedTuple):
+    """The paper's parameters. None leaves the choice to the method."""
+
+    epsilon: float | None = None
+    penalties: Sequence[float] | None = None
+    n_seeds: int | None = None
+    n_steps: int | None = None
+    n_iterations: int | None = None
+    n_parts: int | None = None
+    n_rounds: int | None = None
+
+
+class Problem(NamedTuple):
+    points: Points
+    n_clusters: int
+    budget: float
+    rng: np.random.Generator
+    knobs: Knobs
+    metric: Metric = EUCLIDEAN
+
+    def seeds(self, count: int, penalty: float) -> Array:
+        return penalty_seeding(self.points, count, penalty, self.rng, metric=self.metric)
+
+    def evaluate(self, centers: Array) -> Solution:
+        return evaluate(self.points, centers, self.budget, self.metric)
+
+    def best_over_ladder(self, attempt: Callable[[float], Array]) -> Solution:
+        """Try each Θ, and finish from the centres with the lowest trimmed cost."""
+        solutions = (self.evaluate(attempt(penalty)) for penalty in self.ladder())
+        return self.finish(min(solutions, key=lambda solution: solution.cost).centers)
+
+    def finish(self, centers: Array) -> Solution:
+        """Trimmed Lloyd, if the metric has means: as often as asked, or until it settles."""
+        if not self.metric.has_means:
+            return self.evaluate(centers)
+        if self.knobs.n_iterations is None:
+            return trimmed_lloyd(self.points, centers, self.budget, 100, 1e-4)
+        return trimmed_lloyd(self.points, centers, self.budget, self.knobs.n_iterations)
+
+    def ladder(self) -> Sequence[float]:
+        """The user's, or rungs from well inside a rough solution's radius up to its cost / εz."""
+        if self.knobs.penalties is not None:
+            return self.knobs.penalties
+
+        def radius(distances: Array, _: float) -> float:
+            return cutoff(distances, self.points.weights, self.budget)
+
+        seeds = penalty_seeding(self.points, self.n_clusters, radius, self.rng, metric=self.metric)
+        rough = self.evaluate(seeds)
+        if not self.budget:
+            return [np.inf] * _N_RUNGS
+        theory = rough.cost / (self.budget * min(self.knobs.epsilon or 1.0, 1.0))
+        low = max(rough.cutoff, 1e-200)  # a radius of 0 asks for the densest rows
+        return np.geomspace(low / 16, min(max(16 * low, theory), 1e290), _N_RUNGS).tolist()
