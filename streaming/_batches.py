@@ -22,6 +22,8 @@ class Batch(NamedTuple):
 
     @classmethod
     def of(cls, X: Any) -> Batch:
+        if isinstance(X, Batch):
+            return X
         frame = None if isinstance(X, np.ndarray) else as_frame(X)
         if frame is None:
             matrix = checks.as_matrix(X)

@@ -220,8 +220,8 @@ class RobustKMeans(base.Clusterer):
 
     def _batch(self, X: Any) -> Batch:
         batch, known = Batch.of(X), self._feed.packer.features
-        if not batch.features and len(batch.matrix) and batch.frame is None:
-            raise ValueError("the rows have no columns")
+        if batch.frame is None:
+            checks.check_columns(batch.matrix)
         if (
             known
             and not batch.sparse

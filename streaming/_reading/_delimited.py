@@ -19,7 +19,7 @@ from trimstream.core._threads import in_order
 from ._layout import records, sniff
 from ._numbers import decimal_mark, parsed
 from ._table import Block, Options, Span, Table, matrix_of
-from ._text import Text, last_line_end
+from ._text import MAX_LINE, Piece, Text, last_line_end
 
 _SNIFFED_BYTES = 2**20
 
@@ -50,7 +50,7 @@ class DelimitedTable(Table):
     def blocks(
         self, columns: Sequence[Hashable], *, cells: bool = False, span: Span | None = None
     ) -> Iterator[Block]:
-        def read(piece: tuple[int, int, bytes]) -> Block:
+        def read(piece: Piece) -> Block:
             line, n_lines, data = piece
             if not cells and (table := self._regular(data, n_lines, columns, pa.float64())):
                 block = Block(matrix_of(table.columns), tuple(columns), line + np.arange(n_lines))
@@ -59,7 +59,9 @@ class DelimitedTable(Table):
             return self._carefully(*piece, columns, one_line_each=span is not None)
 
         cut = self._last_record_end if span is None else last_line_end
-        return in_order(read, self._text.pieces(self._start, span, cut))
+        pieces = self._text.pieces(self._start, span, cut)
+        for first in pieces:
+            yield from in_order(read, _until_short(first, pieces))
 
     def _last_record_end(self, data: bytes) -> int:
         end = last_line_end(data)
@@ -121,6 +123,13 @@ class DelimitedTable(Table):
         columns = zip(*rows, strict=True) if rows else [()] * width
         arrays = [pa.array(column, pa.string()) for column in columns]
         return pa.table(arrays, list(map(str, self.names))), np.array(offsets, int), malformed
+
+
+def _until_short(piece: Piece | None, rest: Iterator[Piece]) -> Iterator[Piece]:
+    """A short piece means that a pipe is idle. Reading ahead would hold its rows back."""
+    while piece is not None:
+        yield piece
+        piece = next(rest, None) if len(piece[2]) > MAX_LINE // 2 else None
 
 
 def _lines(text: str) -> list[str]:

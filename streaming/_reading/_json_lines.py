@@ -28,8 +28,8 @@ class JsonLinesTable(Table):
         super().__init__(options)
         self._text, self.notes, self._grows = text, notes, False
         self._start = len(codecs.BOM_UTF8) * text.head.startswith(codecs.BOM_UTF8)
-        head = text.head[self._start : None if text.is_whole else last_line_end(text.head)]
-        _, found, malformed = self._parse(head)
+        head = text.head[self._start :]
+        _, found, malformed = self._parse(head[: last_line_end(head) or None])
         if len(malformed) == len(found):
             raise ValueError("is not JSON Lines: it needs one whole object on each line")
         self._meet([record for row, record in enumerate(found) if row not in malformed])

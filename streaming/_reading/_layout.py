@@ -76,7 +76,7 @@ def sniff(lines: list[str], options: Options, notes: list[str]) -> Layout:
 
 def _delimiter(lines: list[str]) -> str:
     """The one that leaves the most characters in numbers."""
-    lines = lines[: max(20, min(300, 200_000 * len(lines) // sum(map(len, lines))))]
+    lines = lines[: max(20, min(300, 200_000 * len(lines) // (1 + sum(map(len, lines)))))]
     filled = [line.strip() for line in lines if line.strip()]
     alone = filled and is_text(filled[0]) and not re.search("[,;\t|]", filled[0])
     if alone and all(map(is_number, filled[1:])):

@@ -5,7 +5,6 @@ from __future__ import annotations
 import argparse
 import codecs
 import gzip
-import io
 import re
 import shutil
 import tempfile
@@ -19,6 +18,7 @@ import pyarrow as pa
 from ._delimited import DelimitedTable
 from ._json_lines import JsonLinesTable
 from ._parquet import ParquetTable
+from ._streams import peekable
 from ._table import Options, Table
 from ._text import Text
 
@@ -41,9 +41,9 @@ def open_table(stream: BinaryIO, name: str, options: Options) -> Iterator[Table]
 
 
 def _table(stream: BinaryIO, options: Options, stack: ExitStack) -> Table:
-    source = _peekable(stream, stream.seekable())
+    source = peekable(stream, stream.seekable())
     if source.peek(2).startswith(b"\x1f\x8b"):
-        source = _peekable(gzip.GzipFile(fileobj=source), seekable=False)
+        source = peekable(gzip.GzipFile(fileobj=source), seekable=False)
     start = source.peek(8)
     for magic, what in _UNREAD.items():
         if start.startswith(magic):
@@ -58,29 +58,6 @@ def _table(stream: BinaryIO, options: Options, stack: ExitStack) -> Table:
     notes: list[str] = []
     text = Text(source, options.encoding, notes)
     return (JsonLinesTable if _JSON.match(text.head) else DelimitedTable)(text, options, notes)
-
-
-class _Raw(io.RawIOBase):
-    """Any binary stream, in the form that `io.BufferedReader` wants. It never closes it."""
-
-    def __init__(self, stream: Any, seekable: bool) -> None:
-        self._stream, self._seekable = stream, seekable
-
-    def readable(self) -> bool:
-        return True
-
-    def seekable(self) -> bool:
-        return self._seekable
-
-    def seek(self, offset: int, whence: int = 0) -> int:
-        return int(self._stream.seek(offset, whence))
-
-    def readinto(self, buffer: Any) -> int:
-        return int(self._stream.readinto(buffer))
-
-
-def _peekable(stream: Any, seekable: bool) -> io.BufferedReader:
-    return io.BufferedReader(_Raw(stream, seekable))
 
 
 def add_reading_options(parser: argparse.ArgumentParser) -> None:

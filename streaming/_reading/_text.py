@@ -9,9 +9,11 @@ from typing import BinaryIO
 
 import numpy as np
 
+from ._streams import stop_waiting
 from ._table import Span
 
 MAX_LINE = 4 * 2**20  # bytes; also the size of a piece
+_LEAST_HEAD = 100  # lines to wait for, from a slow pipe
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -19,6 +21,7 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
 }
 
+Piece = tuple[int, int, bytes]  # the number of its first line, its count of lines, and the text
 Cut = Callable[[bytes], int]  # where the last whole record of these bytes ends
 
 
@@ -39,11 +42,16 @@ class Text:
         if codecs.lookup(self._encoding).name != "utf-8" or only_returns:
             errors = "surrogateescape" if self._encoding == "utf-8" else "strict"
             self._decoded = io.TextIOWrapper(stream, self._encoding, errors)
+        else:
+            stop_waiting(stream)
         self.head = self._read(MAX_LINE)
-        self.is_whole = len(self.head) < MAX_LINE
+        while len(self.head) < MAX_LINE and self.head.count(b"\n") < _LEAST_HEAD:
+            if not (more := self._read(MAX_LINE - len(self.head))):
+                break
+            self.head += more
         if b"\0" in self.head[:4096]:
             raise ValueError("is not CSV, JSON Lines or Parquet; if it is text, give --encoding")
-        if not self.is_whole and not last_line_end(self.head):
+        if len(self.head) >= MAX_LINE and not last_line_end(self.head):
             raise _too_long(1)
 
     def decode(self, data: bytes) -> str:
@@ -62,8 +70,8 @@ class Text:
             return [None]
         return [(at, min(at + span_size, file_size)) for at in range(start, file_size, span_size)]
 
-    def pieces(self, start: int, span: Span | None, cut: Cut) -> Iterator[tuple[int, int, bytes]]:
-        """Each piece after byte `start`, with its first line's number and its count of lines.
+    def pieces(self, start: int, span: Span | None, cut: Cut) -> Iterator[Piece]:
+        """Each piece after byte `start`.
 
         A span has the lines that start inside it, and counts them from its own start.
         """
@@ -99,7 +107,9 @@ class Text:
 
     def _read(self, size: int) -> bytes:
         if self._decoded is None:
-            return self._stream.read(size)
+            while (data := self._stream.read(size)) is None:  # a pipe is idle
+                pass
+            return data
         try:
             return self._decoded.read(size).encode(errors="surrogateescape")
         except UnicodeError as error:

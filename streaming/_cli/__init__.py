@@ -1,0 +1,29 @@
+"""The `trimstream` command."""
+
+from __future__ import annotations
+
+import os
+import sys
+from collections.abc import Sequence
+
+from ._arguments import parser
+from ._report import say
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    try:
+        arguments = parser().parse_args(argv)
+        arguments.run(arguments)
+        sys.stdout.flush()
+    except BrokenPipeError:  # the reader, such as `head`, has seen enough
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+    except KeyboardInterrupt:
+        say("trimstream: interrupted")
+        return 130
+    except (OSError, ValueError, ImportError, MemoryError) as error:
+        named = isinstance(error, OSError) and error.filename is not None
+        cause = f"{error.filename}: {error.strerror}" if named else str(error)  # type: ignore[union-attr]
+        say(f"trimstream: error: {cause or type(error).__name__}")
+        return 1
+    return 0

@@ -1,0 +1,35 @@
+"""Scales for columns of mixed units, by a measure that outliers do not distort."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Iterable
+
+import numpy as np
+
+from trimstream.core._checks import tamed
+from trimstream.core._jit import Array
+from trimstream.core._points import join_rows
+
+from .._batches import Batch
+
+_SAMPLED_VALUES = 2**22
+# Tails to cut off, each with the range that it leaves of a standard normal. The quartiles come
+# first. The others serve columns that are mostly one value.
+_RANGES = ((0.25, 1.349), (0.1, 2.563), (0.05, 3.290))
+
+
+def robust_scales(batches: Iterable[Batch]) -> dict[Hashable, float]:
+    """Each feature's interquartile range in a uniform sample, as a standard deviation."""
+    rng, rate = np.random.default_rng(0), 1.0
+    parts: list[Array] = []
+    features: tuple[Hashable, ...] = ()
+    for batch in batches:
+        features = batch.features
+        parts.append(batch.matrix[rng.random(len(batch.matrix)) < rate])
+        if sum(map(len, parts)) > max(_SAMPLED_VALUES // len(features), 2000):
+            parts, rate = [part[rng.random(len(part)) < 0.5] for part in parts], rate / 2
+    sample, scales = tamed(join_rows(parts, len(features))), np.zeros(len(features))
+    for tail, normal_range in _RANGES if len(sample) else ():
+        low, high = np.quantile(sample, [tail, 1 - tail], axis=0)
+        scales = np.where(scales > 0, scales, (high - low) / normal_range)
+    return dict(zip(features, np.where(scales > 0, scales, 1.0).tolist(), strict=True))
