@@ -43,6 +43,8 @@ def plan(glob: str, options: Options, part_size: int) -> tuple[list[Part], list[
     notes: dict[str, str] = {}
     for file in (file for file in files if file.size_in_bytes):
         with opened(file.path, options) as table:
+            if table.is_empty:
+                continue
             columns = table.matching(parts[0].columns) if parts else table.features()
             for span in table.spans(file.size_in_bytes, part_size):
                 parts.append(Part(len(parts), file.path, span, columns))

@@ -71,6 +71,8 @@ class _Source:
 
     def _read(self, path: str) -> Iterator[Weighted]:
         with reading(path, reading_options(self._arguments), quietly=self._quiet) as table:
+            if table.is_empty:
+                return
             weight = table.named([self._arguments.weight])[:1] if self._arguments.weight else []
             known, bad, n_rows = self._features, BadRows(table.unit), 0
             columns = table.matching(known, weight) if known else table.features(weight)

@@ -22,6 +22,7 @@ from ._table import Block, Options, Span, Table, matrix_of
 from ._text import MAX_LINE, Piece, Text, last_line_end
 
 _SNIFFED_BYTES = 2**20
+_TOTAL = re.compile(rb'\n"?((?:grand )?(?:totals?|sum)):?"?[,;\t|].*\s*\Z', re.IGNORECASE)
 
 
 class DelimitedTable(Table):
@@ -34,6 +35,7 @@ class DelimitedTable(Table):
             head = head[: head.find(b"\n", _SNIFFED_BYTES) + 1 or last_line_end(head) or None]
         self._layout = layout = sniff(_lines(text.decode(head)) or [""], options, notes)
         self._start += sum(len(line) + 1 for line in head.split(b"\n")[: layout.n_lines_above])
+        self.is_empty = not text.head[self._start :].strip()
         self.names, self.numeric = layout.names, layout.numeric
         self.delimiter, self.decimal = layout.delimiter, layout.decimal or "."
         opens = b"[^" + re.escape(layout.delimiter.encode()) + b"\n]"
@@ -52,7 +54,8 @@ class DelimitedTable(Table):
     ) -> Iterator[Block]:
         def read(piece: Piece) -> Block:
             line, n_lines, data = piece
-            if not cells and (table := self._regular(data, n_lines, columns, pa.float64())):
+            hurried = not cells and not _ends_in_total(data)
+            if hurried and (table := self._regular(data, n_lines, columns, pa.float64())):
                 block = Block(matrix_of(table.columns), tuple(columns), line + np.arange(n_lines))
                 if not np.isnan(block.matrix).all(axis=1).any():  # or a row may be blank
                     return block
@@ -100,6 +103,8 @@ class DelimitedTable(Table):
         malformed: dict[int, str] = {}
         if cells is None or _has_blank_row(cells):
             cells, offsets, malformed = self._irregular(data, one_line_each)
+        if _ends_in_total(data):
+            malformed[len(cells) - 1] = "it is a row of totals"
         texts = [cells[str(name)] for name in columns]
         decimal = self._layout.decimal or decimal_mark(_marked(texts), self.delimiter) or "."
         matrix = matrix_of([parsed(text, decimal) for text in texts]).copy()
@@ -130,6 +135,12 @@ def _until_short(piece: Piece | None, rest: Iterator[Piece]) -> Iterator[Piece]:
     while piece is not None:
         yield piece
         piece = next(rest, None) if len(piece[2]) > MAX_LINE // 2 else None
+
+
+def _ends_in_total(data: bytes) -> bool:
+    """Whether this is a last piece, and a spreadsheet has summed its columns at the bottom."""
+    found = _TOTAL.search(data[-4096:])
+    return found is not None and len(data) < MAX_LINE // 2 and data.count(found[1]) == 1
 
 
 def _lines(text: str) -> list[str]:

@@ -20,7 +20,7 @@ def _grouping(decimal: str) -> str:
 def _pattern(decimal: str) -> str:
     whole = rf"(?:[0-9]+|[1-9][0-9]{{0,2}}(?:{_grouping(decimal)}[0-9]{{3}})+)"
     digits = rf"(?:{whole}(?:[{decimal}][0-9]*)?|[{decimal}][0-9]+)"
-    return rf"^[-+{_MINUS}]?{digits}(?:[eE][-+]?[0-9]+)?$"
+    return rf"^(?:[-+{_MINUS}]?{digits}(?:[eE][-+]?[0-9]+)?|{digits}-|\({digits}\))$"
 
 
 ANY_NUMBER = f"{_pattern('.')}|{_pattern(',')}"
@@ -74,4 +74,7 @@ def parsed(cells: pa.ChunkedArray, decimal: str) -> pa.ChunkedArray:
     cells = pc.utf8_trim_whitespace(cells)
     cells = pc.if_else(pc.match_substring_regex(cells, _pattern(decimal)), cells, None)
     cells = pc.replace_substring_regex(cells, _grouping(decimal), "")
+    cells = pc.replace_substring_regex(
+        cells, r"^\((.*)\)$|^(.*)-$", r"-\1\2"
+    )  # as accounts have it
     return pc.replace_substring(pc.replace_substring(cells, ",", "."), _MINUS, "-").cast("float64")

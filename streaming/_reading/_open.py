@@ -22,7 +22,7 @@ from ._streams import peekable
 from ._table import Options, Table
 from ._text import Text
 
-_JSON = re.compile(rb'(?:\xef\xbb\xbf)?\s*(?:\{\s*["}]|\[\s*[-\d{\[])')
+_JSON = re.compile(rb'(?:\xef\xbb\xbf)?\s*(?:(?:#|//|```).*\n\s*)*+(?:\{\s*["}]|\[\s*[-\d{\[])')
 _UNREAD = {
     b"PK\x03\x04": "a zip archive or a workbook: unpack it, or save it as CSV",
     b"\xd0\xcf\x11\xe0": "a workbook: save it as CSV",

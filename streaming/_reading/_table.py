@@ -63,6 +63,7 @@ class Table(ABC):
     unit = "line"  # what `Block.lines` counts
     delimiter, decimal = ",", "."  # how to write these rows back as text
     suffix = ".csv"
+    is_empty = False  # whether it is known to have names but no rows
     sparse = False  # whether an absent column is 0
 
     def __init__(self, options: Options) -> None:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import codecs
 import io
+import re
 from collections.abc import Callable, Iterator
 from typing import BinaryIO
 
@@ -49,7 +50,7 @@ class Text:
             if not (more := self._read(MAX_LINE - len(self.head))):
                 break
             self.head += more
-        if b"\0" in self.head[:4096]:
+        if len(re.findall(rb"[\0-\x08]", self.head[:4096])) > 4:
             raise ValueError("is not CSV, JSON Lines or Parquet; if it is text, give --encoding")
         if len(self.head) >= MAX_LINE and not last_line_end(self.head):
             raise _too_long(1)

@@ -36,7 +36,8 @@ def report(run, command):
 
 def test_fit_reports_and_saves(run, tmp_path):
     (tmp_path / "more.csv").write_text("b,a\n1,1\n2,oops\n,3\n")
-    out, err = run("fit rows.csv more.csv -k 3 --outliers 2% --json --save model")
+    (tmp_path / "none.csv").write_text("a,b\n")
+    out, err = run("fit none.csv rows.csv more.csv -k 3 --outliers 2% --json --save model")
     found = json.loads(out)
     assert list(found) == ["rows", "skipped", "features", "centers", "weights", "radius", "cost"]
     assert (found["rows"], found["skipped"], found["features"]) == (901, 2, ["a", "b"])

@@ -49,6 +49,9 @@ SAVED = {
     "title": "Export of 3 May, 2026\n\n" + CLEAN,
     "padded title": "Export,,\n,,\n" + CLEAN,
     "padded cells": CLEAN.replace(",", " ,  "),
+    "brackets": CLEAN.replace("-20.25", "(20.25)"),
+    "trailing minus": GERMAN.replace("-20,25", "20,25-"),
+    "nul": CLEAN.replace("y", "\0"),
     "quoted": "".join('"' + line.replace(",", '","') + '"\n' for line in CLEAN.splitlines()),
     "line break in a cell": CLEAN.replace("y", '"y\n5,6,7"'),
     "stray quote": CLEAN.replace("y", '5" nail'),
@@ -86,6 +89,11 @@ def test_bad_rows_have_their_line_numbers():
     text = 'title\na,b,note\n1,ERR,\n\n2,,\n3,4,"two\nlines"\n5\n6,inf,\n7,8,\n1,2,3,4\n9,10,'
     assert read(text)[:3] == (["a", "b"], [[3, 4], [7, 8], [9, 10]], [3, 5, 8, 9, 11])
     assert read("a,b\n" + "1,2\n" * 2_000_000 + "1,?\n")[2] == [2_000_002]
+
+
+def test_a_row_of_totals_is_not_data():
+    assert read("id,a\nx,1\ny,2\nTotal,3\n")[1:3] == ([[1], [2]], [4])
+    assert read("kind,a\ntotal,1\npart,2\ntotal,3\n")[2] == []
 
 
 def test_json_lines_follow_the_rules_for_dicts():
