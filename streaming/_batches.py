@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable
 from typing import Any, NamedTuple
 
 import narwhals.stable.v2 as nw
@@ -37,9 +37,9 @@ class Batch(NamedTuple):
             return cls(frame.to_native().to_numpy(), features, frame)
         return cls(_stacked(frame), features, frame, any(hasattr(k, "fill_value") for k in kinds))
 
-    def arranged(self, features: Sequence[Hashable]) -> Batch:
+    def arranged(self, features: tuple[Hashable, ...]) -> Batch:
         """The columns in the order of `features`, with zeros for absent ones. New ones go last."""
-        if self.features == features:
+        if self.features[: len(features)] == features:
             return self
         united = tuple(dict.fromkeys([*features, *self.features]))
         position = {feature: column for column, feature in enumerate(united)}
