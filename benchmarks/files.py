@@ -1,0 +1,45 @@
+"""`trimstream fit` on a CSV file of 1 GB, against only reading it with pyarrow."""
+
+import tempfile
+from functools import partial
+from pathlib import Path
+
+import pyarrow as pa
+import pyarrow.csv
+
+from .hard_streams import scatter
+from .measuring import alternating, table
+from .scaling import in_new_process
+
+_FIT = """
+import contextlib, io, sys
+from trimstream.streaming._cli import main
+with contextlib.redirect_stdout(io.StringIO()):
+    assert main(["fit", sys.argv[1], "-k", "20", "--outliers", "0.02"]) == 0
+print(*(line.split()[1] for line in open("/proc/self/status") if "VmHWM" in line))
+"""
+
+_READ = """
+import sys, pyarrow.csv as csv
+for _ in csv.open_csv(sys.argv[1], csv.ReadOptions(block_size=int(sys.argv[2]))):
+    pass
+"""
+
+
+def measure(path, decimals):
+    rows = scatter(0, n=200_000, d=32, k=20).rows.round(decimals)
+    part = pa.table({f"x{column}": values for column, values in enumerate(rows.T)})
+    with pyarrow.csv.CSVWriter(path, part.schema) as writer:
+        while path.stat().st_size < 1e9:
+            writer.write(part)
+    reads = {size: partial(in_new_process, _READ, path, size) for size in (2**20, 2**22, 2**24)}
+    seconds = alternating({"fit": partial(in_new_process, _FIT, path), **reads}, repeats=3)
+    read = min(map(seconds.get, reads))
+    megabytes = in_new_process(_FIT, path)[0] / 1000
+    return decimals, seconds["fit"], read, seconds["fit"] / read, megabytes
+
+
+def main(_):
+    with tempfile.TemporaryDirectory() as folder:
+        lines = (measure(Path(folder, "rows.csv"), decimals) for decimals in (4, 15))
+        table(["decimals", "`fit`, seconds", "pyarrow", "ratio", "peak MB of `fit`"], lines)
