@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from trimstream.core import Summary
 from trimstream.core._checks import mismatch
 from trimstream.core._jit import Array
@@ -36,14 +38,26 @@ class Tally:
         self.recipe, self.seeds = recipe, seeds
         self.feeds: dict[Shape, Feed] = {}
         self.n_rows = 0  # good or bad
+        # Short cuts past `parse`, for rows like the last ones.
+        self._for_dicts: Feed | None = None
+        self._for_arrays: Feed | None = None
 
     def add(self, element: Any) -> Sequence[Reject]:
         """Add the good rows of an element, and return the bad ones."""
         try:
-            rows, shape = parse(element, self.recipe.features)
-            if type(rows) is Batch:
-                return self.add_batch(rows, shape)
-            (self.feeds.get(shape) or self._feed(shape)).add_one(rows)  # type: ignore[arg-type]
+            if type(element) is dict and self._for_dicts:
+                self._for_dicts.add_one(element)
+            elif not (
+                type(element) is np.ndarray
+                and self._for_arrays
+                and self._for_arrays.add_if_plain(element)
+            ):
+                rows, shape = parse(element, self.recipe.features)
+                if isinstance(rows, Batch):
+                    return self.add_batch(rows, shape)
+                feed = self._feed(shape)
+                feed.add_one(rows)
+                self._remember(feed, shape)
         except (ValueError, TypeError) as error:
             self.n_rows += count_rows(element)
             return [Reject(element, str(error), count_rows(element))]
@@ -104,6 +118,12 @@ class Tally:
             summary._merge(self.feeds[shape].summary)
         misfits = (feed.summary for shape, feed in self.feeds.items() if shape not in shapes)
         return summary, [reject for misfit in misfits for reject in _rejects(misfit, summary)]
+
+    def _remember(self, feed: Feed, shape: Shape) -> None:
+        if shape is None and self.recipe.features is None:
+            self._for_dicts = feed
+        else:
+            self._for_arrays = feed
 
     def _feed(self, shape: Shape) -> Feed:
         if shape not in self.feeds:

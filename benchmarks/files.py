@@ -3,12 +3,13 @@
 import tempfile
 from functools import partial
 from pathlib import Path
+from statistics import median
 
 import pyarrow as pa
 import pyarrow.csv
 
 from .hard_streams import scatter
-from .measuring import alternating, table
+from .measuring import table, timed
 from .scaling import in_new_process
 
 _FIT = """
@@ -32,11 +33,12 @@ def measure(path, decimals):
     with pyarrow.csv.CSVWriter(path, part.schema) as writer:
         while path.stat().st_size < 1e9:
             writer.write(part)
-    reads = {size: partial(in_new_process, _READ, path, size) for size in (2**20, 2**22, 2**24)}
-    seconds = alternating({"fit": partial(in_new_process, _FIT, path), **reads}, repeats=3)
-    read = min(map(seconds.get, reads))
-    megabytes = in_new_process(_FIT, path)[0] / 1000
-    return decimals, seconds["fit"], read, seconds["fit"] / read, megabytes
+    reads = [partial(in_new_process, _READ, path, size) for size in (2**18, 2**20, 2**22)]
+    fit, read = partial(in_new_process, _FIT, path), min(reads, key=lambda read: timed(read)[0])
+    turns = [(*timed(fit), timed(read)[0]) for _ in range(3)]
+    own, peer = (median(turn[side] for turn in turns) for side in (0, 2))
+    megabytes = max(turn[1][0] for turn in turns) / 1000
+    return decimals, own, peer, own / peer, megabytes
 
 
 def main(_):

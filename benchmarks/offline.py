@@ -59,9 +59,9 @@ def count_distances(run):
     counts = []
 
     def counting(method):
-        def counted(self, rows, centers):
+        def counted(self, rows, centers, *more):
             counts.append(len(rows) * len(centers))
-            return method(self, rows, centers)
+            return method(self, rows, centers, *more)
 
         return counted
 

@@ -66,7 +66,7 @@ def rates():
         yield f"single {kind}, over `Count`", 1 / seconds[fit], seconds[count] / seconds[fit]
 
 
-def working_seconds(n_workers, n_rows=80_000_000):
+def working_seconds(n_workers, n_rows=60_000_000):
     """From when every worker is warm, until the clustering is out."""
     with tempfile.TemporaryDirectory() as folder:
 
@@ -78,7 +78,8 @@ def working_seconds(n_workers, n_rows=80_000_000):
             return blocks(n_rows // n_workers)
 
         finish = beam.Map(lambda _: Path(folder, "done").write_text(repr(time.time())))
-        flags = "--direct_running_mode=multi_processing", f"--direct_num_workers={n_workers}"
+        flags = ["--direct_running_mode=multi_processing", f"--direct_num_workers={n_workers}"]
+        flags += ["--default_sdk_harness_log_level=ERROR"]
         run(source, range(n_workers), FitClusters(20, 0.02, n_threads=1) | finish, *flags)
         start = max(float(path.read_text()) for path in Path(folder).glob("ready-*"))
         return float(Path(folder, "done").read_text()) - start
@@ -86,7 +87,8 @@ def working_seconds(n_workers, n_rows=80_000_000):
 
 def many_keys():
     def source(n_keys):
-        return ((position % n_keys, rows()[position]) for position in range(10 * n_keys))
+        some = scatter(0, n=10 * n_keys, d=32).rows
+        return ((position % n_keys, row) for position, row in enumerate(some))
 
     run(source, [10_000], FitClustersPerKey(3, 0.1))
 
@@ -101,10 +103,10 @@ def others():
     one, two = map(
         median, zip(*[[working_seconds(n) for n in (1, 2)] for _ in range(3)], strict=True)
     )
-    yield "one single-threaded worker, million rows a second", 80 / one
+    yield "one single-threaded worker, million rows a second", 60 / one
     yield "two such workers, over one", one / two
     yield "10,000 keys of 10 rows, peak MB of the process", in_new_process(_KEYS)[0]
-    for n_rows in 10**6, 10**7, 10**8:
+    for n_rows in 10**6, 10**7, 5 * 10**7:
         yield f"MB that a worker sends for {n_rows:,} rows", megabytes_sent(n_rows)
 
 

@@ -27,7 +27,8 @@ print(time.perf_counter() - start, status_megabytes("VmHWM"), len(model.to_bytes
 
 _START = """
 import time, numba, numpy, river.base
-rows = numpy.random.default_rng(0).normal(size=(300_000, 4)) + numpy.arange(300_000)[:, None] % 3 * 9
+rows = numpy.random.default_rng(0).normal(size=(300_000, 4))
+rows += numpy.arange(300_000)[:, None] % 3 * 9
 start = time.perf_counter()
 from trimstream.streaming import RobustKMeans
 model = RobustKMeans(3)

@@ -38,6 +38,7 @@ class Scratch(NamedTuple):
     guesses: Array  # [0, member]
     reaches: Array  # [0, member]
     norms: Array  # [0, member]
+    wary: Array  # [0]: how many blocks to bound in full, since a glance last failed
 
 
 @kernel
@@ -66,13 +67,14 @@ def make_scratch(table: Table) -> Scratch:
         np.empty((1, BLOCK), np.int32),
         np.empty((1, BLOCK), np.float32),
         np.empty((1, BLOCK), np.float32),
+        np.zeros(1, np.int64),
     )
 
 
 @inner
 def glance(width: int) -> int:
     """How many features a first, partial bound covers."""
-    return min(width, max(16, width // 8))
+    return min(width, max(8, width // 8))
 
 
 @inner
@@ -92,7 +94,9 @@ def _squared_gap(rows: Array, row: int, others: Array, other: int, depth: int) -
     total = lanes.repeat(0.0)
     rest = depth % DOUBLES
     whole = depth - rest
+    ahead = (np.int64(row) + BLOCK) * rows.strides[0]
     for feature in range(0, whole, DOUBLES):
+        lanes.prefetch(rows, ahead + feature * rows.itemsize)  # for the next block
         gap = difference(rows, row, others, other, feature, DOUBLES)
         total = lanes.add_product(total, gap, gap)
     if rest:
@@ -120,8 +124,6 @@ def bound_block(rows: Array, table: Table, scratch: Scratch, depth: int) -> None
     """Bound each member's distance to each centre, by the first `depth` features."""
     own, shrink = _gather(rows, table.centers, scratch, depth), np.float32(1 - rounding(depth))
     norms = table.norms if depth == rows.shape[1] else table.glanced
-    ahead = (np.int64(scratch.members[0]) + BLOCK) * rows.strides[0]
-    stride = min(BLOCK * rows.strides[0] * TILE // (len(norms) * depth), 64)
     for center in range(0, len(norms), TILE):
         a = _add_scaled(repeat_block(norms[center]), own, shrink)
         b = _add_scaled(repeat_block(norms[center + 1]), own, shrink)
@@ -133,8 +135,6 @@ def bound_block(rows: Array, table: Table, scratch: Scratch, depth: int) -> None
             b = _add_scaled(b, values, table.offsets[center + 1, feature])
             c = _add_scaled(c, values, table.offsets[center + 2, feature])
             d = _add_scaled(d, values, table.offsets[center + 3, feature])
-            lanes.prefetch(rows, ahead)  # the next block arrives while this one is computed
-            ahead += stride
         store_block(scratch.bounds, center, a)
         store_block(scratch.bounds, center + 1, b)
         store_block(scratch.bounds, center + 2, c)

@@ -2,16 +2,21 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 
 from ._jit import Array
 
 
 class Buffer:
-    """Grows with its contents, so that a summary of ten rows is small."""
+    """Grows with its contents, so that a summary of ten rows is small.
+
+    It stays in single precision until it gets a double, which changes no value.
+    """
 
     def __init__(self) -> None:
-        self._rows, self._weights = np.zeros((0, 0)), np.zeros(0)
+        self._rows, self._weights = np.zeros((0, 0), np.float32), np.zeros(0)
         self.size = self.width = 0
 
     def __reduce__(self) -> tuple[object, ...]:
@@ -24,8 +29,10 @@ class Buffer:
     def followed_by(self, rows: Array, weights: Array | float) -> tuple[Array, Array]:
         """Views of the contents and these rows. The rows do not join the contents."""
         end = self.size + len(rows)
-        if end > len(self._weights):
-            self._reallocate(1 << (end - 1).bit_length(), self._rows.shape[1])
+        if rows.itemsize > self._rows.itemsize:
+            self._reallocate(len(self._weights), self._rows.shape[1], rows.dtype)
+        if end > len(self._weights):  # large steps, as memory is only claimed when it is written
+            self._reallocate(max(end, 4 * len(self._weights)), self._rows.shape[1])
         self._rows[self.size : end, : self.width] = rows
         self._weights[self.size : end] = weights
         return self._rows[:end, : self.width], self._weights[:end]
@@ -43,9 +50,10 @@ class Buffer:
         self._rows[: self.size, self.width : width] = 0.0
         self.width = width
 
-    def _reallocate(self, length: int, width: int) -> None:
+    def _reallocate(self, length: int, width: int, dtype: Any = None) -> None:
         rows, weights = self.contents()
-        self._rows, self._weights = np.empty((length, width)), np.empty(length)
+        self._rows = np.empty((length, width), dtype or self._rows.dtype)
+        self._weights = np.empty(length)
         self._rows[: self.size, : self.width], self._weights[: self.size] = rows, weights
 
 

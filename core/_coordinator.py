@@ -10,7 +10,7 @@ import numpy as np
 
 from ._distances import nearest, pairwise
 from ._jit import Array
-from ._lloyd import Solution, evaluate
+from ._lloyd import Solution, evaluate, evaluate_near
 from ._points import Points
 from ._solver import Effort, Solver
 from ._stack import Pane
@@ -50,7 +50,7 @@ def coordinate(
     found = solver.solve(*starts)
     if evidence.reach == 0:
         return found
-    sampled = evaluate(evidence.sample, found.centers, budget)
+    sampled = evaluate_near(evidence.sample, found.centers, budget, 2 * found.cutoff)
     if not solver.clear or len(found.centers) < n_clusters:
         finer = _refine(replace(solver, points=evidence.sample), [*starts, found.centers])
         # One outlier too many in the sample can drag a centre far off. Exact weights expose that.

@@ -31,13 +31,16 @@ from ._jit import Array, frozen, inner, kernel
 from ._lanes import SINGLES
 from ._threads import split
 
-SPAN = 16 * BLOCK  # rows that one call of `search` should cover
+_WARY_BLOCKS = 32
 
 
-def nearest(rows: Array, centers: Array) -> tuple[Array, Array]:
-    """Each row's nearest centre, the first of any that tie, and its distance to it."""
+def nearest(rows: Array, centers: Array, limits: Array | float = np.inf) -> tuple[Array, Array]:
+    """Each row's nearest centre, the first of any that tie, and its distance to it.
+
+    A row with no centre within its limit gets any centre, which is quicker.
+    """
     rows, table = frozen(rows), table_of(centers)
-    labels, distances = np.empty(len(rows), np.int64), np.empty(len(rows))
+    labels, distances = np.empty(len(rows), np.int64), np.full(len(rows), limits)
     split(
         lambda part: _nearest(rows[part], table, labels[part], distances[part]),
         len(rows),
@@ -76,34 +79,39 @@ def nearest_to_one(row: Array, centers: Array) -> tuple[int, float]:
 
 @kernel
 def _nearest(rows: Array, table: Table, labels: Array, distances: Array) -> None:
-    scratch = make_scratch(table)
-    for start in range(0, len(rows), SPAN):
-        search(rows, start, min(start + SPAN, len(rows)), table, scratch, labels, distances)
+    search(rows, 0, len(rows), table, make_scratch(table), labels, distances)
 
 
 @kernel
 def search(
     rows: Array, start: int, stop: int, table: Table, scratch: Scratch, labels: Array, out: Array
 ) -> None:
-    """Put the nearest centre of `rows[start:stop]` in `labels`, and the distance in `out`."""
+    """Put the nearest centre of `rows[start:stop]` in `labels`, and the distance in `out`.
+
+    At first, `out` holds the limits.
+    """
     n_centers, width = table.centers.shape
     # Past this many rivals, measuring each is slower than bounding by all the features.
-    patience = n_centers * (width - glance(width)) // (6 * width + 1024)
+    patience = (n_centers + 16) * (width - glance(width)) // (6 * width + 512)
     hard, n_hard, first = np.empty(stop - start, np.int64), 0, start
     while first < stop or n_hard:
         count, depth, limit = min(BLOCK, stop - first), width, n_centers
         if count > 0:
             enlist(scratch, first, count)
-            if patience >= 2 and 2 * n_hard <= first - start:
+            scratch.wary[0] -= 1
+            if patience and scratch.wary[0] < 0:
                 depth, limit = glance(width), patience
         else:  # the rows that a glance could not decide
             for member in range(BLOCK):
                 scratch.members[member] = hard[max(n_hard - 1 - member, 0)]
             n_hard = max(n_hard - BLOCK, 0)
         crowded = _search_block(rows, table, scratch, depth, limit, labels, out)
-        for member in range(count if depth < width else 0):
-            hard[n_hard] = first + member
-            n_hard += crowded >> member & 1
+        if depth < width and crowded:
+            before = n_hard
+            for member in range(count):
+                hard[n_hard] = first + member
+                n_hard += crowded >> member & 1
+            scratch.wary[0] = _WARY_BLOCKS * (n_hard - before > BLOCK // 3)
         first += BLOCK
 
 
@@ -149,8 +157,9 @@ def _guess(rows: Array, centers: Array, scratch: Scratch, labels: Array, out: Ar
         row = scratch.members[member]
         label = np.uint64(min(scratch.guesses[0, member] & lanes.TAG, len(centers) - 1))
         distance = squared_distance(rows, row, centers, label)
+        reach = min(distance, out[row])
         labels[row], out[row] = label, distance
-        scratch.reaches[0, member] = distance if distance < SAFE else np.inf
+        scratch.reaches[0, member] = reach if reach < SAFE else np.inf
         scratch.bounds[label, member] = np.inf
 
 

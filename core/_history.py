@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ._jit import Array
 from ._settings import Settings
 from ._stack import Pane
 
@@ -15,6 +16,7 @@ class History(NamedTuple):
 
     clock: int = 0
     panes: tuple[tuple[int, Pane], ...] = ()  # each with the time at which it closes, oldest first
+    seeds: Array | None = None  # of clear clusters, for the next chunks to try
 
     @property
     def weight(self) -> float:
@@ -32,14 +34,14 @@ class History(NamedTuple):
             panes = tuple((end, pane.decayed(factor, arriving)) for end, pane in panes)
         if settings.window is not None:
             panes = tuple((end, pane) for end, pane in panes if end > clock - settings.window)
-        return History(clock, panes)
+        return self._replace(clock=clock, panes=panes)
 
     def including(self, pane: Pane, time: int, settings: Settings) -> History:
         """Add the summary of rows that arrived at about `time`."""
         end = 0 if settings.pane is None else time + -time % settings.pane
         panes = dict(self.panes)
         panes[end] = panes.get(end, Pane()).joined(pane)
-        return History(self.clock, tuple(sorted(panes.items())))
+        return self._replace(panes=tuple(sorted(panes.items())))
 
     def merged(self, other: History, settings: Settings) -> History:
         """Both streams are taken to end now, so each row keeps its age."""
@@ -52,4 +54,4 @@ class History(NamedTuple):
     def within_limits(self, settings: Settings, width: int, rng: np.random.Generator) -> History:
         limits = settings.limits(width)
         panes = tuple((end, pane.within(limits, width, rng)) for end, pane in self.panes)
-        return History(self.clock, panes)
+        return self._replace(panes=panes)

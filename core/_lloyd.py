@@ -45,6 +45,16 @@ def evaluate(points: Points, centers: Array, budget: float, metric: Metric = EUC
     return Solution(centers, labels, *trim(distances, points.weights, budget))
 
 
+def evaluate_near(points: Points, centers: Array, budget: float, cutoff: float) -> Solution:
+    """`evaluate`, given about where the cutoff is. Points far beyond it need no nearest centre."""
+    limit = 2 * cutoff
+    labels, distances = EUCLIDEAN.nearest(points.rows, centers, limit)
+    trimmed = trim(np.minimum(distances + points.spreads, limit), points.weights, budget)
+    if trimmed.cutoff < limit:
+        return Solution(centers, labels, *trimmed)
+    return evaluate(points, centers, budget)
+
+
 def trimmed_lloyd(
     points: Points, centers: Array, budget: float, n_iterations: int, tolerance: float = 0.0
 ) -> Solution:
@@ -56,7 +66,7 @@ def trimmed_lloyd(
         if not shifts.any():
             break
         gain = solution.weights @ shifts
-        solution = evaluate(points, centers, budget)
+        solution = evaluate_near(points, centers, budget, solution.cutoff)
         if gain <= tolerance * solution.cost:
             break
     return solution

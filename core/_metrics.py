@@ -10,6 +10,8 @@ import numpy as np
 from . import _distances
 from ._jit import Array
 
+Limits = Array | float
+
 _MATRIX_CELLS = 2**22
 _LARGEST = 1e135  # its square, times any weight, is still finite
 
@@ -19,8 +21,8 @@ class Metric:
 
     has_means = True  # whether a centroid is the best centre for its rows
 
-    def nearest(self, rows: Array, centers: Array) -> tuple[Array, Array]:
-        return _distances.nearest(rows, centers)
+    def nearest(self, rows: Array, centers: Array, limits: Limits = np.inf) -> tuple[Array, Array]:
+        return _distances.nearest(rows, centers, limits)
 
     def pairwise(self, rows: Array, centers: Array) -> Array:
         return _distances.pairwise(rows, centers)
@@ -34,7 +36,7 @@ class SciPyMetric(Metric):
     options: dict[str, Array]
     has_means = False
 
-    def nearest(self, rows: Array, centers: Array) -> tuple[Array, Array]:
+    def nearest(self, rows: Array, centers: Array, limits: Limits = np.inf) -> tuple[Array, Array]:
         labels, distances = np.empty(len(rows), np.int64), np.empty(len(rows))
         for part in row_slices(len(rows), len(centers)):
             matrix = self.pairwise(rows[part], centers)

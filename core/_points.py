@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ._jit import Array, frozen
+from ._jit import Array, frozen, kernel
 
 
 class Points(NamedTuple):
@@ -42,8 +42,16 @@ class Points(NamedTuple):
 
     def take(self, indices: Array) -> Points:
         """The points at these positions, in double precision."""
-        rows = self.rows.take(indices, axis=0).astype(np.float64, copy=False)
+        rows = np.empty((len(indices), self.rows.shape[1]))
+        take_rows(frozen(self.rows), indices, rows)
         return Points(frozen(rows), self.weights[indices], self.spreads[indices])
+
+
+@kernel
+def take_rows(rows: Array, indices: Array, out: Array) -> None:
+    for place, row in enumerate(indices):
+        for feature in range(rows.shape[1]):
+            out[place, feature] = rows[row, feature]
 
 
 def join_rows(parts: Sequence[Array], width: int) -> Array:

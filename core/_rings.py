@@ -11,12 +11,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ._bounds import Table, make_scratch
-from ._distances import SPAN, nearest, search, table_of, work
+from ._bounds import BLOCK, Table, make_scratch
+from ._distances import nearest, search, table_of, work
 from ._jit import Array, aligned, frozen, kernel
 from ._lloyd import add_offset, means, padded
 from ._points import Points
 from ._threads import n_shares
+
+_SPAN = 16 * BLOCK  # rows that are searched and then summed, while they are in the cache
 
 
 class Cells(NamedTuple):
@@ -34,7 +36,7 @@ class _Totals(NamedTuple):
 
 
 def group(points: Points, seeds: Array, floor: float, ceiling: float) -> tuple[Cells, Array, Array]:
-    """Group the points within `ceiling`. Also give every point's seed, and its distance from it.
+    """Group the points within `ceiling`. Also give their seeds, and their distances from those.
 
     Points with NaN or infinity are never within a ceiling, so the rows may be unchecked.
     """
@@ -45,10 +47,10 @@ def group(points: Points, seeds: Array, floor: float, ceiling: float) -> tuple[C
         aligned(capacity, padded(seeds.shape[1]), np.float64),
         np.zeros((capacity, 2)),
     )
-    # One thread searches and sums each span while it is in the cache. Several search first.
+    # One thread searches and sums span by span. Several search first.
     searched = n_shares(work(points.rows, table)) > 1
     if searched:
-        labels, distances = nearest(points.rows, seeds)
+        labels, distances = nearest(points.rows, seeds, ceiling)
     else:
         labels, distances = np.empty(points.size, np.int64), np.empty(points.size)
     _group(points, table, floor, ceiling, searched, labels, distances, totals)
@@ -106,9 +108,10 @@ def _group(
     scratch, seeds, n_cells = make_scratch(table), table.centers, 0
     # Doubling a positive double adds one to the exponent, which starts at bit 52.
     bits, floor_bits = distances.view(np.int64), np.float64(floor).view(np.int64)
-    for start in range(0, len(rows), SPAN):
-        stop = min(start + SPAN, len(rows))
+    for start in range(0, len(rows), _SPAN):
+        stop = min(start + _SPAN, len(rows))
         if not searched:
+            distances[start:stop] = ceiling
             search(rows, start, stop, table, scratch, labels, distances)
         for row in range(np.uint64(start), np.uint64(stop)):
             distances[row] += spreads[row]

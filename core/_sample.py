@@ -13,8 +13,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ._checks import tamed
-from ._jit import Array, kernel
-from ._points import Points
+from ._jit import Array, frozen, kernel
+from ._points import Points, take_rows
 
 _TAILS = np.array([1 / 4, 1 / 16, 1 / 64])  # the share of rows beyond each tier
 _BOOSTS = np.array([1.0, 3.0, 9.0, 27.0])
@@ -55,9 +55,7 @@ class Sample(NamedTuple):
         rows = np.zeros((len(chosen), width))
         for index, part in enumerate(parts):
             place = slice(edges[index], edges[index + 1])
-            rows[place, : part.rows.shape[1]] = part.rows.take(
-                chosen[place] - starts[index], axis=0
-            )
+            take_rows(frozen(part.rows), chosen[place] - starts[index], rows[place])
         return cls(rows, weights, tiers[chosen])
 
     @property
@@ -94,10 +92,10 @@ def _step(weights: Array, tiers: Array, count: int) -> float:
 
 @kernel
 def _boosted_weight(weights: Array, tiers: Array) -> float:
-    total = 0.0
+    totals = np.zeros(8)  # side by side, so that no addition waits for the last
     for row in range(len(weights)):
-        total += weights[row] * _BOOSTS[tiers[row]]
-    return total
+        totals[row & 7] += weights[row] * _BOOSTS[tiers[row]]
+    return float(totals.sum())
 
 
 @kernel

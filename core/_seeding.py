@@ -46,9 +46,8 @@ def penalty_seeding(
         accepted = np.flatnonzero(_survivors(metric.pairwise(rows, rows), spreads, theta, bars))
         chosen += candidates[accepted[:wanted]].tolist()
         if len(chosen) < n_seeds:
-            distances = np.minimum(
-                distances, metric.nearest(points.rows, rows[accepted[:wanted]])[1]
-            )
+            to_new = metric.nearest(points.rows, rows[accepted[:wanted]], distances)[1]
+            distances = np.minimum(distances, to_new)
             distances[chosen] = 0.0  # some metrics round a row's distance from itself above 0
     return points.rows[chosen].astype(np.float64, copy=False)
 

@@ -77,12 +77,12 @@ class Settings:
             chunk,
             size,
             sample,
-            _quota(seeds, 4 * seeds, cells),
-            _quota(4 * seeds, 4 * seeds, cells),
+            _quota(seeds, 4 * seeds, cells, self.n_clusters),
+            _quota(4 * seeds, 4 * seeds, cells, self.n_clusters),
         )
 
 
-def _quota(near: int, far: int, cells: int) -> Quota:
+def _quota(near: int, far: int, cells: int, least: int) -> Quota:
     """Leave room for two rings around every seed, in each round."""
     near = max(1, min(near, cells // 6))
-    return Quota(near, max(1, min(far, cells // 4 - near)), cells)
+    return Quota(near, max(1, min(far, cells // 4 - near)), cells, least)

@@ -37,11 +37,11 @@ class Effort(NamedTuple):
         patience = min(n_new_rows // 64, 8)
         return cls(n_starts=patience // 4, patience=patience, n_iterations=2 + patience // 2)
 
-    def within(self, work: int) -> Effort:
-        """Less effort if one pass over the points takes very many multiply-adds."""
+    def within(self, n_points: int, work: int) -> Effort:
+        """Less effort for a handful of points, or if one pass takes very many multiply-adds."""
         share = min(1.0, _FULL_EFFORT_WORK / max(work, 1))
         n_starts, patience = (math.ceil(share * n) for n in (self.n_starts, self.patience))
-        return self._replace(n_starts=n_starts, patience=patience)
+        return self._replace(n_starts=n_starts, patience=min(patience, n_points // 3 + 1))
 
     def for_polish(self) -> Effort:
         return self._replace(n_starts=0, patience=self.patience // 4)
@@ -64,7 +64,7 @@ class Solver:
     def solve(self, *warm: Array) -> Solution:
         """The best of a search from the best `warm` centres, and of searches from fresh seeds."""
         found = []
-        self.effort = self.effort.within(self.points.rows.size * self.n_clusters)
+        self.effort = self.effort.within(self.points.size, self.points.rows.size * self.n_clusters)
         if warm:
             starts = [self._seed(centers, _LADDER[0]) for centers in warm]
             if len(starts) > 1:

@@ -9,6 +9,7 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
+from ._bulk import Seeds
 from ._jit import Array
 from ._points import Points
 from ._reduction import Quota, reduce
@@ -39,14 +40,9 @@ class Pane(NamedTuple):
 
     @classmethod
     def reduced(
-        cls,
-        rows: Points,
-        quota: Quota,
-        n_sampled: int,
-        rng: np.random.Generator,
-        seeds: Array | None,
+        cls, rows: Points, seeds: Seeds, quota: Quota, n_sampled: int, rng: np.random.Generator
     ) -> Pane:
-        points, reach, labels, distances = reduce(rows, quota, rng, seeds)
+        points, reach, labels, distances = reduce(rows, seeds, quota, rng)
         return cls(
             (Block(points, 1, reach),), (Sample.drawn(rows, labels, distances, n_sampled, rng),)
         )
@@ -92,7 +88,10 @@ def _reduce_lowest(
         lowest = [block for block in blocks if block.level <= level]
         if sum(block.points.size for block in lowest) > limits.size // 2:
             break
-    points, reach, *_ = reduce(Points.join([b.points for b in lowest], width), limits.of_stack, rng)
+    joined, quota = Points.join([block.points for block in lowest], width), limits.of_stack
+    points, reach, *_ = reduce(
+        joined, Seeds.drawn(joined, quota.near, quota.least, rng), quota, rng
+    )
     reduced = Block(points, level + 1, reach + max(block.reach for block in lowest))
     return (*(block for block in blocks if block.level > level), reduced)
 

@@ -31,6 +31,7 @@ def summary_document(summary: Summary) -> Document:
         "scales": list(summary._scale_of.items()),
         "weighted": summary._weighted,
         "clock": summary._history.clock,
+        "seeds": summary._history.seeds,
         "panes": [_pane_document(end, pane) for end, pane in summary._history.panes],
         "buffer": {"rows": rows, "weights": weights},
     }
@@ -45,7 +46,9 @@ def summary_from(document: Document, n_threads: int | None = None) -> Summary:
     summary._widen(features)
     summary._weighted = bool(document["weighted"])
     panes = tuple((int(pane["end"]), _pane(pane, len(features))) for pane in document["panes"])
-    summary._history = History(whole_number("clock", document["clock"], 0), panes)
+    seeds = None if document["seeds"] is None else _rows(document["seeds"], len(features))
+    require(seeds is None or 0 < len(seeds) < 2**16, "the seeds are malformed")
+    summary._history = History(whole_number("clock", document["clock"], 0), panes, seeds)
     rows, weights = _weighted_rows(document["buffer"], len(features))
     require(rows.shape[1] == len(features), "the waiting rows have the wrong width")
     require(len(rows) < summary._room(summary._history.clock), "too many rows are waiting")
@@ -92,12 +95,16 @@ def _sample(document: Document, width: int) -> Sample:
     return Sample(rows, weights, tiers)
 
 
-def _weighted_rows(document: Document, width: int) -> tuple[Array, Array]:
-    rows = document["rows"]
+def _rows(rows: Array, width: int) -> Array:
     require(rows.dtype == np.float64 and rows.ndim == 2, "an array of rows is malformed")
     require(rows.shape[1] <= width, "rows are wider than the list of features")
     extremes = np.array([rows.min(initial=0), rows.max(initial=0)])
     require((np.abs(extremes) <= 2 * MAX_VALUE).all(), "a value is not finite")
+    return rows
+
+
+def _weighted_rows(document: Document, width: int) -> tuple[Array, Array]:
+    rows = _rows(document["rows"], width)
     weights = _amounts(document["weights"], len(rows))
     require(weights.all(), "a weight is 0")
     return rows, weights

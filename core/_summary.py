@@ -12,7 +12,7 @@ import numpy as np
 
 from . import _checks as checks
 from ._buffer import Buffer
-from ._chunks import Chunk, absorb, aged, summarise
+from ._chunks import Chunk, Job, absorb, aged, summarise
 from ._clustering import Clustering
 from ._coordinator import Evidence, coordinate, in_order_of
 from ._format import decoding, encode
@@ -256,7 +256,8 @@ class Summary:
         past = self._history.advanced(len(rows), settings, weights.sum()).flattened()
         if len(rows) > settings.limits(width).size:
             chunk = Chunk(*self._buffer.contents(), None)
-            past = past.joined(summarise(chunk, past.weight, settings, self._rng(), None))
+            job = Job(chunk, self._clock, past.weight, self._history.seeds)
+            past = past.joined(summarise(job, settings, self._rng()))
         elif len(rows):
             past = past.joined(Pane.whole(Points.raw(rows[weights > 0], weights[weights > 0])))
         return Evidence.of(past, width)

@@ -11,7 +11,7 @@ from trimstream.core._checks import MAX_WEIGHT, as_float, weight_fault
 from trimstream.core._jit import Array
 
 from ._batches import Batch
-from ._rows import BadRowError, Packer, Row, naturally_sorted
+from ._rows import BadRowError, Packer, Row, is_finite, naturally_sorted
 
 _QUEUE_BYTES = 2**18
 
@@ -56,6 +56,18 @@ class Feed:
         if len(self._rows) >= _QUEUE_BYTES or not packed:
             _ = self.summary
         return weight
+
+    def add_if_plain(self, values: Array) -> bool:
+        """Add a 1-D array, if it has just one finite number for each feature."""
+        if values.dtype.kind not in "fiu" or values.shape != (len(self.packer.features),):
+            return False
+        if not is_finite(packed := values.astype(float).tobytes()):
+            return False
+        self._rows += packed
+        self._weights.append(1.0)
+        if len(self._rows) >= _QUEUE_BYTES:
+            _ = self.summary
+        return True
 
     def add_many(self, batch: Batch, weights: Any = None, seeds: Array | None = None) -> None:
         """Add a batch, whose features may be any of the known ones, and more."""

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import re
 import struct
+import sys
 from collections.abc import Hashable, Iterable, Mapping
 from operator import itemgetter
 from typing import Any
@@ -12,6 +13,13 @@ from typing import Any
 from trimstream.core._checks import MAX_VALUE, as_float, check_width, value_fault
 
 Row = Mapping[Any, Any]
+_TOP_BYTES = slice(7 if sys.byteorder == "little" else 0, None, 8)
+
+
+def is_finite(packed: bytes) -> bool:
+    """False for NaN, infinity and the very largest doubles, all known by their top byte."""
+    top = packed[_TOP_BYTES]
+    return 0x7F not in top and 0xFF not in top
 
 
 class BadRowError(ValueError):
@@ -35,10 +43,9 @@ class Packer:
         # The usual row is checked and packed without a loop in Python.
         if type(x) is dict and len(x) == len(self.features):
             try:
-                values = self._get(x)
-                if math.hypot(*values) <= MAX_VALUE:
-                    return self._pack(*values), None
-            except (KeyError, TypeError, ValueError, OverflowError):
+                if is_finite(packed := self._pack(*self._get(x))):
+                    return packed, None
+            except (KeyError, struct.error):
                 pass
         return self._pack_carefully(x)
 
