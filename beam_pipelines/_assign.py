@@ -24,9 +24,8 @@ from ._elements import (
     bad_rows,
     checked_features,
     count_rows,
-    only_rejects,
+    is_result,
     parse,
-    without_rejects,
 )
 
 Model = Clustering | str | os.PathLike[str]
@@ -99,9 +98,7 @@ class AssignClusters(WithRejects):
         else:
             assign = beam.ParDo(_Assign(self._model, self._features))
         mixed = rows | "Assign" >> assign
-        if self._wants_rejects:
-            return without_rejects(mixed, "Assign"), only_rejects(mixed, "Assign")
-        return without_rejects(mixed, "Assign")
+        return self._outputs(mixed | "Results" >> beam.Filter(is_result), [mixed])
 
 
 class _Assign(beam.DoFn):

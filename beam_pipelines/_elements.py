@@ -35,13 +35,9 @@ class Reject(NamedTuple):
         return self
 
 
-def without_rejects(mixed: beam.PCollection, label: str) -> beam.PCollection:
+def is_result(value: Any) -> bool:
     """Rejects travel with the results and are told by type, since Dask mixes tagged outputs."""
-    return mixed | f"{label}: results" >> beam.Filter(lambda value: type(value) is not Reject)
-
-
-def only_rejects(mixed: beam.PCollection, label: str) -> beam.PCollection:
-    return mixed | f"{label}: rejects" >> beam.Filter(lambda value: type(value) is Reject)
+    return type(value) is not Reject
 
 
 class WithRejects(beam.PTransform):
@@ -55,6 +51,15 @@ class WithRejects(beam.PTransform):
         twin._wants_rejects = True
         return twin
 
+    def _outputs(self, results: beam.PCollection, mixed: Sequence[beam.PCollection]) -> Any:
+        if not self._wants_rejects:
+            return results
+        rejects = [
+            part | f"Rejects {number}" >> beam.Filter(lambda value: not is_result(value))
+            for number, part in enumerate(mixed, 1)
+        ]
+        return results, rejects | "Rejects" >> beam.Flatten()
+
 
 def parse(element: Any, features: Features | None = None) -> tuple[dict[Any, Any] | Batch, Shape]:
     """One row as a dict, or many as a batch. Their values are still unchecked.
@@ -62,8 +67,10 @@ def parse(element: Any, features: Features | None = None) -> tuple[dict[Any, Any
     `features` picks among named columns, and names those of an array.
     """
     if type(element) is not dict:
-        if type(element) is np.ndarray and element.ndim == 1:
-            return _positional(element.tolist(), features)
+        if type(element) is np.ndarray:
+            if element.ndim == 1:
+                return _positional(element.tolist(), features)
+            return _block(element, features)
         if hasattr(element, "_asdict"):
             element = element._asdict()
         elif isinstance(element, list | tuple) and not (element and np.ndim(element[0])):

@@ -7,10 +7,10 @@ from typing import Any
 
 import apache_beam as beam
 
-from ._combiner import SummaryCombineFn, TallyCombineFn
-from ._elements import WithRejects, only_rejects, without_rejects
+from ._combiner import SummaryCombineFn
+from ._elements import WithRejects, is_result
 from ._kmeans_parallel import oversampled_tallies
-from ._summarise import tallies_of, with_no_key
+from ._summarise import tallies_of
 from ._tally import Recipe, Tally
 
 METHODS = ("merge", "kmeans||")
@@ -42,12 +42,9 @@ class _Fit(WithRejects):
         return {**self._combiner.display_data(), "method": self._method}
 
     def expand(self, rows: beam.PCollection) -> Any:
-        summaries, rejects = summaries_of(rows, self._combiner._recipe, self._method, self._keyed)
-        if self._keyed:
-            results = summaries | "Solve" >> beam.MapTuple(lambda key, s: (key, s.solve()))
-        else:
-            results = summaries | "Solve" >> beam.Map(lambda summary: summary.solve())
-        return (results, rejects) if self._wants_rejects else results
+        tallies, mixed = merged_tallies(rows, self._combiner._recipe, self._method, self._keyed)
+        solved = tallies | "Solve" >> beam.FlatMap(_solve, self._keyed)
+        return self._outputs(solved | "Results" >> beam.Filter(is_result), [*mixed, solved])
 
 
 class FitClusters(_Fit):
@@ -79,23 +76,16 @@ class FitClustersPerKey(_Fit):
     _keyed = True
 
 
-def summaries_of(rows: Any, recipe: Recipe, method: str, keyed: bool) -> tuple[Any, Any]:
-    """A `Summary` for each pane, paired with its key if there are keys, and the rejects."""
-    if method == "merge":
-        tallies, rejects = tallies_of(rows, recipe, keyed, "Coordinate")
-    else:
-        tallies, rejects = oversampled_tallies(rows, recipe, keyed)
-    if not keyed and rows.is_bounded and rows.windowing.is_default():  # a result even for no rows
-        combine = beam.CombineGlobally(TallyCombineFn(recipe))
-        tallies = with_no_key(tallies | "Unkey" >> beam.Values() | "Default" >> combine, "Default")
-    settled = tallies | "Settle" >> beam.FlatMapTuple(_settle)
-    rejects = (rejects, only_rejects(settled, "Settle")) | "Rejects" >> beam.Flatten()
-    summaries = without_rejects(settled, "Settle")
-    return summaries if keyed else summaries | "Drop key" >> beam.Values(), rejects
+def merged_tallies(rows: Any, recipe: Recipe, method: str, keyed: bool) -> tuple[Any, list[Any]]:
+    """One `(key, Tally)` for each key and pane, and the collections that hold the rejects."""
+    if method == "kmeans||":
+        return oversampled_tallies(rows, recipe, keyed)
+    tallies, mixed = tallies_of(rows, recipe, keyed, "Coordinate")
+    return tallies, [mixed]
 
 
-def _settle(key: Hashable, tally: Tally) -> Iterator[Any]:
+def _solve(pair: tuple[Hashable, Tally], keyed: bool) -> Iterator[Any]:
+    key, tally = pair
     summary, rejects = tally.settled()
-    summary._compact()
-    yield key, summary
+    yield (key, summary.solve()) if keyed else summary.solve()
     yield from (reject._replace(key=key).counted() for reject in rejects)

@@ -13,7 +13,7 @@ import apache_beam as beam
 import numpy as np
 from apache_beam.options.pipeline_options import PipelineOptions, StandardOptions
 
-from trimstream.core import Clustering, Summary
+from trimstream.core import Clustering
 from trimstream.core._jit import Array
 from trimstream.streaming import RobustKMeans
 from trimstream.streaming._reading import (
@@ -28,8 +28,8 @@ from trimstream.streaming._writing import Labelled, write_labelled
 
 from ._elements import ROWS_READ, ROWS_REJECTED
 from ._files import Part, created, opened, plan
-from ._fit import METHODS, summaries_of
-from ._tally import Recipe
+from ._fit import METHODS, merged_tallies
+from ._tally import Recipe, Tally
 
 _LOGGER = logging.getLogger("trimstream")
 
@@ -93,8 +93,8 @@ def build(pipeline: beam.Pipeline, arguments: argparse.Namespace) -> list[str]:
     recipe = recipe._replace(features=tuple(parts[0].columns))
     spread = pipeline | "Parts" >> beam.Create(parts)
     blocks = spread | "Read" >> beam.FlatMap(_read, reading, arguments.rejects)
-    summaries, _ = summaries_of(blocks, recipe, arguments.method, keyed=False)
-    saved = summaries | "Save" >> beam.Map(_save, arguments.output, arguments.seed)
+    tallies, _ = merged_tallies(blocks, recipe, arguments.method, keyed=False)
+    saved = tallies | "Save" >> beam.Map(_save, arguments.output, arguments.seed)
     if arguments.labelled:
         clustering = beam.pvalue.AsSingleton(saved)
         spread | "Label" >> beam.Map(_label, reading, clustering, arguments.labelled)
@@ -128,8 +128,8 @@ def _dead_letter(part: Part, table: Table, block: Block, row: int) -> bytes:
     return json.dumps(letter, default=str).encode() + b"\n"
 
 
-def _save(summary: Summary, path: str, seed: int | None) -> Clustering:
-    model = model_around(RobustKMeans, summary._copy(), seed, "raise")
+def _save(pair: tuple[None, Tally], path: str, seed: int | None) -> Clustering:
+    model = model_around(RobustKMeans, pair[1].settled()[0], seed, "raise")
     model.refresh()
     with created(path) as stream:
         stream.write(model.to_bytes())

@@ -24,7 +24,7 @@ from trimstream.core._points import Points
 from trimstream.core._trimming import cutoff
 from trimstream.streaming._batches import Batch
 
-from ._elements import Features, Shape, count_rows, only_rejects, parse, without_rejects
+from ._elements import Features, Shape, count_rows, is_result, parse
 from ._summarise import SummariseEach, combined, tallies_of, with_no_key
 from ._tally import Recipe, Tally
 
@@ -53,13 +53,13 @@ Rounds = dict[Hashable, Round]
 
 
 def oversampled_tallies(rows: beam.PCollection, recipe: Recipe, keyed: bool) -> tuple[Any, Any]:
-    """One `(key, Tally)` for each key and window, and the rejects."""
+    """One `(key, Tally)` for each key and window, and the collections that hold the rejects."""
     if not rows.is_bounded or rows.windowing.windowfn.is_merging():
         raise ValueError('method="kmeans||" needs bounded input, in windows that do not merge')
     small = recipe._replace(n_clusters=1, size=_PILOT_SIZE)
-    pilots, rejects = tallies_of(rows, small, keyed, "Pilot")
+    pilots, mixed = tallies_of(rows, small, keyed, "Pilot")
     opened = pilots | "Open" >> beam.FlatMapTuple(_open)
-    rounds, factor = without_rejects(opened, "Open"), 2 * recipe.n_clusters
+    rounds, factor = opened | "Opened" >> beam.Filter(is_result), 2 * recipe.n_clusters
     blocks = (
         (rows if keyed else with_no_key(rows, "Rounds"))
         | "Gather" >> beam.BatchElements(_BATCH_ROWS, _BATCH_ROWS, element_size_fn=_size)
@@ -74,8 +74,7 @@ def oversampled_tallies(rows: beam.PCollection, recipe: Recipe, keyed: bool) -> 
         advance = beam.Map(_advance, AsDict(rounds), recipe.outlier_fraction)
         rounds = offers | f"Round {number}: add seeds" >> advance
     tallies = blocks | "Summarise" >> beam.ParDo(_SummariseAround(recipe, False), AsDict(rounds))
-    all_rejects = (rejects, only_rejects(opened, "Open")) | "Pilot: all rejects" >> beam.Flatten()
-    return combined(tallies, recipe, "Coordinate", True), all_rejects
+    return combined(tallies, recipe, "Coordinate", rows, keyed), [mixed, opened]
 
 
 def _open(key: Hashable, tally: Tally) -> Iterator[Any]:

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import pickle
-import zlib
 from collections.abc import Hashable, Iterator
 from typing import Any
 
@@ -13,7 +11,7 @@ from apache_beam.transforms.window import GlobalWindows
 from apache_beam.utils.windowed_value import WindowedValue
 
 from ._combiner import TallyCombineFn
-from ._elements import ROWS_READ, only_rejects, without_rejects
+from ._elements import ROWS_READ, is_result
 from ._tally import Recipe, Tally
 
 _MAX_TALLIES = 4096
@@ -88,7 +86,10 @@ class SummariseEach(beam.DoFn):
 
 
 def tallies_of(rows: beam.PCollection, recipe: Recipe, keyed: bool, label: str) -> tuple[Any, Any]:
-    """One `(key, Tally)` for each key and pane, and the rejects. Unkeyed rows get the key None."""
+    """One `(key, Tally)` for each key and pane, and a collection that holds the rejects.
+
+    Rows without keys get the key None.
+    """
     if not keyed and rows.windowing.is_default():
         summarise: beam.DoFn = SummariseAll(recipe)
     else:
@@ -96,31 +97,37 @@ def tallies_of(rows: beam.PCollection, recipe: Recipe, keyed: bool, label: str) 
         # A trigger that counts elements must see one for each of the user's.
         summarise = SummariseEach(recipe, "AfterCount" in repr(rows.windowing.triggerfn))
     mixed = rows | f"{label}: summarise" >> beam.ParDo(summarise)
-    rejects = only_rejects(mixed, label)
-    return combined(without_rejects(mixed, label), recipe, label, rows.is_bounded), rejects
+    return combined(mixed, recipe, label, rows, keyed), mixed
 
 
 def with_no_key(rows: beam.PCollection, label: str) -> beam.PCollection:
     return rows | f"{label}: key" >> beam.Map(lambda element: (None, element))
 
 
-def combined(tallies: Any, recipe: Recipe, label: str, bounded: bool) -> beam.PCollection:
+def combined(tallies: Any, recipe: Recipe, label: str, rows: Any, keyed: bool) -> beam.PCollection:
     """Merge in two levels, so that no worker gets every tally.
 
     Only where each window fires once: a second level would count repeated panes twice.
     """
-    windowing = tallies.windowing
-    once = bounded and isinstance(windowing.triggerfn, DefaultTrigger)
+    windowing = rows.windowing
+    once = rows.is_bounded and isinstance(windowing.triggerfn, DefaultTrigger)
     if once and not windowing.windowfn.is_merging():
         tallies = (
             tallies
-            | f"{label}: shard" >> beam.MapTuple(lambda key, tally: ((key, _shard(tally)), tally))
+            | f"{label}: shard" >> beam.FlatMap(_sharded)
             | f"{label}: merge shards" >> beam.CombinePerKey(TallyCombineFn(recipe))
             | f"{label}: unshard" >> beam.MapTuple(lambda sharded, tally: (sharded[0], tally))
         )
+    else:
+        tallies |= f"{label}: results" >> beam.Filter(is_result)
+    if rows.is_bounded and windowing.is_default() and not keyed:  # a result even for no rows
+        empty = rows.pipeline | f"{label}: no rows" >> beam.Create([(None, Tally(recipe))])
+        tallies = (tallies, empty) | f"{label}: at least one" >> beam.Flatten()
     return tallies | f"{label}: merge" >> beam.CombinePerKey(TallyCombineFn(recipe))
 
 
-def _shard(tally: Tally) -> int:
+def _sharded(value: Any) -> Iterator[Any]:
     """By content, so that a rerun groups the tallies alike."""
-    return zlib.crc32(pickle.dumps(tally)) % _N_SHARDS
+    if is_result(value):
+        key, tally = value
+        yield (key, tally.fingerprint() % _N_SHARDS), tally

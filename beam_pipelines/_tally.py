@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import zlib
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
@@ -92,6 +93,13 @@ class Tally:
     def n_values(self) -> int:
         """About how many numbers this holds in memory."""
         return sum(min(self.n_rows * len(f.packer.features), 2**23) for f in self.feeds.values())
+
+    def fingerprint(self) -> int:
+        """A hash of a few of its rows."""
+        summaries = [feed.summary for feed in self.feeds.values()]
+        parts = [s._buffer.contents()[0] for s in summaries]
+        parts += [b.points.rows for s in summaries for b in s._history.flattened().blocks]
+        return zlib.crc32(b"".join(rows[:4].tobytes() for rows in parts))
 
     def accepted(self) -> list[Shape]:
         """The shape with the most rows, and any other that fits it."""

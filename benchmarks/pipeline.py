@@ -50,7 +50,8 @@ def bare(n_rows):
 def single_rows(kind, n_rows=1_000_000):
     some = list(rows()[:10_000])
     if kind == "dicts":
-        some = [dict(zip((f"x{i}" for i in range(32)), row.tolist(), strict=True)) for row in some]
+        names = [f"x{column}" for column in range(32)]
+        some = [dict(zip(names, row.tolist(), strict=True)) for row in some]
     return (some[position % len(some)] for position in range(n_rows))
 
 

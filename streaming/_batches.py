@@ -24,7 +24,7 @@ class Batch(NamedTuple):
     def of(cls, X: Any) -> Batch:
         if isinstance(X, Batch):
             return X
-        frame = None if isinstance(X, np.ndarray) else as_frame(X)
+        frame = as_frame(X)
         if frame is None:
             matrix = checks.as_matrix(X)
             return cls(matrix, tuple(range(matrix.shape[1])))
@@ -61,6 +61,8 @@ class Batch(NamedTuple):
 
 
 def as_frame(X: Any) -> nw.DataFrame[Any] | None:
+    if isinstance(X, np.ndarray):
+        return None
     if type(X).__name__ == "RecordBatch":
         import pyarrow
 
