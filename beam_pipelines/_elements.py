@@ -99,7 +99,7 @@ def _block(element: Any, features: Features | None) -> tuple[Batch, Shape]:
     if frame is not None and features is not None:
         if not set(features) <= set(frame.columns):
             raise ValueError(checks.mismatch(features, frame.columns))
-        columns = [frame.columns.index(feature) for feature in features]
+        columns = list(map(tuple(frame.columns).index, features))
         element = frame[:, columns].to_native()
     batch = Batch.of(element)
     _check_width(len(batch.features), features)
@@ -120,7 +120,7 @@ def _check_width(width: int, features: Features | None) -> None:
 def count_rows(element: Any) -> int:
     if isinstance(element, list | tuple) and element and isinstance(element[0], list | np.ndarray):
         return len(element)
-    shape = getattr(element, "shape", ())
+    shape: Sequence[int] = getattr(element, "shape", ())
     return int(shape[0]) if len(shape) == 2 else 1
 
 

@@ -47,7 +47,7 @@ def bare(n_rows):
     return summary
 
 
-def single_rows(kind, n_rows=1_000_000):
+def single_rows(kind, n_rows=3_000_000):
     some = list(rows()[:10_000])
     if kind == "dicts":
         names = [f"x{column}" for column in range(32)]
@@ -64,7 +64,7 @@ def rates():
         count = beam.combiners.Count.Globally
         runs = {t: lambda t=t, kind=kind: run(single_rows, [kind], t()) for t in (fit, count)}
         seconds = alternating(runs, repeats=3)
-        yield f"single {kind}, over `Count`", 1 / seconds[fit], seconds[count] / seconds[fit]
+        yield f"single {kind}, over `Count`", 3 / seconds[fit], seconds[count] / seconds[fit]
 
 
 def working_seconds(n_workers, n_rows=60_000_000):

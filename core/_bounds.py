@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from . import _lanes as lanes
-from ._jit import Array, aligned, inner, kernel
+from ._jit import Array, Index, aligned, inner, kernel
 from ._lanes import DOUBLES, SINGLES
 
 BLOCK = 2 * SINGLES  # rows that are bounded together, one in each lane
@@ -84,13 +84,13 @@ def rounding(depth: int) -> float:
 
 
 @inner
-def squared_distance(rows: Array, row: int, others: Array, other: int) -> float:
+def squared_distance(rows: Array, row: Index, others: Array, other: Index) -> float:
     """The squared distance between two rows, in double precision."""
     return _squared_gap(rows, row, others, other, rows.shape[1])
 
 
 @inner
-def _squared_gap(rows: Array, row: int, others: Array, other: int, depth: int) -> float:
+def _squared_gap(rows: Array, row: Index, others: Array, other: Index, depth: int) -> float:
     total = lanes.repeat(0.0)
     rest = depth % DOUBLES
     whole = depth - rest
@@ -106,7 +106,9 @@ def _squared_gap(rows: Array, row: int, others: Array, other: int, depth: int) -
 
 
 @inner
-def difference(rows: Array, row: int, others: Array, other: int, feature: int, count: int) -> Any:
+def difference(
+    rows: Array, row: Index, others: Array, other: Index, feature: int, count: int
+) -> Any:
     """Up to eight features of one row, less the same features of another."""
     left = lanes.load_doubles(rows, row, feature, count)
     return lanes.subtract(left, lanes.load_doubles(others, other, feature, count))
@@ -184,11 +186,11 @@ def _transpose(rows: Array, centers: Array, scratch: Scratch, member: int, featu
 
 
 @inner
-def repeat_block(value: float) -> Any:
+def repeat_block(value: Any) -> Any:
     return lanes.repeat(value), lanes.repeat(value)
 
 
 @inner
-def _add_scaled(totals: Any, values: Any, factor: float) -> Any:
+def _add_scaled(totals: Any, values: Any, factor: Any) -> Any:
     low = lanes.add_product(totals[0], values[0], lanes.repeat(factor))
     return low, lanes.add_product(totals[1], values[1], lanes.repeat(factor))

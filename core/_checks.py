@@ -75,7 +75,7 @@ def as_matrix(X: Any) -> Array:
         check_width(X.shape[-1])
         X = X.toarray()
     if isinstance(X, np.ma.MaskedArray):
-        X = X.astype(float).filled(np.nan)
+        X = np.ma.filled(X.astype(float), np.nan)
     try:
         matrix = np.asarray(X)
     except ValueError:
@@ -118,6 +118,11 @@ def tamed(rows: Array) -> Array:
     if not np.isfinite(rows).all():
         raise NotFiniteError
     return frozen(np.clip(rows.astype(np.float64), -MAX_VALUE, MAX_VALUE))
+
+
+def finite_rows(rows: Array) -> Array:
+    finite = np.isfinite(rows)
+    return np.ones(len(rows), bool) if finite.all() else np.asarray(finite.all(axis=1))
 
 
 def checked_rows(X: Any, features: Sequence[Hashable] = ()) -> Array:

@@ -41,7 +41,7 @@ def encode(kind: str, document: Document) -> bytes:
         {"kind": kind, **document}, default=describe, separators=(",", ":")
     ).encode()
     prefix = _PREFIX.pack(MAGIC, VERSION, len(header), sum(array.nbytes for array in arrays))
-    parts = [prefix, header, *(array.reshape(-1).data for array in arrays)]
+    parts: list[Any] = [prefix, header, *(array.reshape(-1).data for array in arrays)]
     checksum = 0
     for part in parts:
         checksum = zlib.crc32(part, checksum)

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 Array = NDArray[Any]
+Index = int | np.uint64  # an unsigned one spares numba its test for a negative index
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Full fast-math would compile away the comparisons that notice NaN and infinity.

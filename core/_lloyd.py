@@ -8,7 +8,7 @@ import numpy as np
 
 from . import _lanes as lanes
 from ._bounds import difference
-from ._jit import Array, frozen, inner, kernel
+from ._jit import Array, Index, frozen, inner, kernel
 from ._lanes import DOUBLES
 from ._metrics import EUCLIDEAN, Metric
 from ._points import Points
@@ -90,7 +90,7 @@ def padded(width: int) -> int:
 
 @inner
 def add_offset(
-    sums: Array, slot: int, weight: float, rows: Array, row: int, anchors: Array, anchor: int
+    sums: Array, slot: Index, weight: float, rows: Array, row: Index, anchors: Array, anchor: Index
 ) -> None:
     """`sums[slot] += weight * (rows[row] - anchors[anchor])`."""
     width = rows.shape[1]

@@ -141,7 +141,7 @@ class Solver:
         adding, removing = search.prices(candidates, penalty)
         changes, typical = adding + removing, solution.cost / self.n_clusters
         changes[candidates.labels, np.arange(_N_CANDIDATES)] = np.inf  # Lloyd would undo these
-        kicks = []
+        kicks: list[Array] = []
         for _ in range(min(4, len(changes))):
             center, candidate = divmod(int(changes.argmin()), changes.shape[1])
             if not kicks and -adding.min() < typical / 8:

@@ -51,7 +51,7 @@ class Batch(NamedTuple):
         return Batch(self.matrix[rows], self.features, sparse=self.sparse)
 
     def valid_rows(self) -> Array:
-        return np.isfinite(checks.as_floats(self.matrix)).all(axis=1)
+        return checks.finite_rows(checks.as_floats(self.matrix))
 
     def answer(self, values: Array, name: str) -> Any:
         """One value for each row, as an array, or as a series with the frame's type and index."""
@@ -81,7 +81,7 @@ def _stacked(frame: nw.DataFrame[Any]) -> Array:
     return np.array(columns, object if any(c.dtype == object for c in columns) else None).T
 
 
-def _values(column: nw.Series[Any]) -> Array:
+def _values(column: Any) -> Array:
     if column.dtype.is_temporal():
         return np.array(column.to_list(), object)
     values = np.asarray(column.to_numpy())

@@ -50,7 +50,9 @@ def model_from_bytes(cls: type[Model], data: bytes, n_threads: int | None) -> Mo
         model._publisher = Publisher(
             clustering_from(document["clustering"], summary),
             -math.inf if document["weight_left"] is None else float(document["weight_left"]),
-            *(int(document[name]) for name in ("rows_left", "solved_at", "searched_at")),
+            int(document["rows_left"]),
+            int(document["solved_at"]),
+            int(document["searched_at"]),
         )
     return model
 

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from trimstream.core._checks import check_width, listed, value_fault
+from trimstream.core._checks import check_width, finite_rows, listed, value_fault
 from trimstream.core._jit import Array
 
 Span = tuple[int, int]  # a part of a file: bytes of text, or row groups of Parquet
@@ -39,8 +39,7 @@ class Block:
     malformed: dict[int, str] = field(default_factory=dict)  # rows that have no proper cells
 
     def valid_rows(self) -> Array:
-        finite = np.isfinite(self.matrix)
-        return np.ones(len(finite), bool) if finite.all() else finite.all(axis=1)
+        return finite_rows(self.matrix)
 
     def fault(self, row: int) -> str:
         """Why this row is not valid."""

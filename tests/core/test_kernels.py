@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from tests import naive
 from trimstream.core._distances import nearest, nearest_to_one, pairwise
 from trimstream.core._jit import frozen
-from trimstream.core._lloyd import means
+from trimstream.core._lloyd import evaluate, evaluate_near, means
 from trimstream.core._local_search import LocalSearch
 from trimstream.core._points import Points
 from trimstream.core._rings import coarsen, group
@@ -52,6 +52,31 @@ def test_search_is_exact_where_single_precision_fails(scale):
     expected = naive.pairwise(rows, centers)
     assert_array_equal(nearest(rows, centers)[0], expected.argmin(axis=1))
     assert_allclose(pairwise(rows, centers), expected, rtol=0.01)
+
+
+def test_a_search_with_limits_is_exact_within_them():
+    rng = np.random.default_rng(0)
+    centers = rng.normal(0, 3, (40, 64))
+    rows = centers[rng.integers(40, size=999)] + rng.normal(size=(999, 64)) * rng.random((999, 1))
+    limits, expected = rng.uniform(0, 60, 999), naive.pairwise(rows, centers).min(axis=1)
+    distances = nearest(rows, centers, limits)[1]
+    assert_allclose(np.minimum(distances, limits), np.minimum(expected, limits), rtol=1e-12)
+
+
+@pytest.mark.parametrize("cutoff", [0.0, 0.1, 6.0, 1e9])
+def test_a_guess_at_the_cutoff_changes_nothing(cutoff):
+    points = random_points(np.random.default_rng(0))
+    plain, guessed = (
+        evaluate(points, points.rows[:9], 20),
+        evaluate_near(points, points.rows[:9], 20, cutoff),
+    )
+    assert (guessed.cost, guessed.cutoff) == pytest.approx((plain.cost, plain.cutoff))
+    assert_allclose(guessed.weights, plain.weights)
+
+
+def test_taking_rows_equals_indexing():
+    points = Points.raw(np.random.default_rng(0).random((50, 7), np.float32))
+    assert_array_equal(points.take(np.array([49, 0, 0])).rows, points.rows[[49, 0, 0]])
 
 
 def test_ties_go_to_the_first_centre():

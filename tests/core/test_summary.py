@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
+from benchmarks.hard_streams import scatter
 from tests import naive
-from tests.helpers import blobs, in_order
+from tests.helpers import blobs, cost_ratio, in_order
 from trimstream.core import Summary, trimmed_cost
 
 
@@ -43,6 +44,19 @@ def test_batch_sizes_threads_and_reads_change_nothing():
         pieces.solve()
     assert pieces.to_bytes() == whole.to_bytes()
     assert_array_equal(pieces.solve().centers, whole.solve().centers)
+
+
+def test_shared_seeds_survive_saving_and_give_way_to_new_clusters():
+    old, new = (scatter(seed, n=60_000, d=64, k=6) for seed in (0, 1))
+    live = Summary(12, 0.02, size=512, seed=0)
+    live.add(old.rows.astype(np.float32))
+    assert len(live._history.seeds) >= 6
+    twin = Summary.from_bytes(live.to_bytes())
+    live.add(new.rows)
+    for batch in np.array_split(new.rows, 50):
+        twin.add(batch)
+    assert twin.to_bytes() == live.to_bytes()
+    assert cost_ratio(new, live.solve().centers) <= 1.02
 
 
 def test_the_saved_size_levels_off():
