@@ -55,7 +55,7 @@ def coordinate(
         finer = _refine(replace(solver, points=evidence.sample), [*starts, found.centers])
         # One outlier too many in the sample can drag a centre far off. Exact weights expose that.
         safe = evaluate(evidence.representatives, finer.centers, budget).cost < 2 * found.cost
-        if safe and finer.cost + _optimism(evidence.sample, finer) < sampled.cost:
+        if safe and finer.cost + _luck(evidence.sample, finer, sampled) < sampled.cost:
             found = sampled = finer
         else:  # representatives that straddle clusters overstate the cost
             found = found._replace(cost=min(found.cost, sampled.cost))
@@ -76,14 +76,19 @@ def _refine(solver: Solver, starts: list[Array]) -> Solution:
     return replace(solver, effort=effort.for_polish()).solve(*starts)
 
 
-def _optimism(sample: Points, solution: Solution) -> float:
-    """By how much centres that are fitted to the sample look better on it than on all the rows.
+def _luck(sample: Points, fitted: Solution, rival: Solution) -> float:
+    """By how much centres that are fitted to the sample may beat a rival on it by chance.
 
-    It is twice the variance of the clusters' means, as in Akaike's criterion.
+    That is twice the variance of the clusters' means, as in Akaike's criterion, and twice the
+    standard error of the difference in cost.
     """
-    distances = nearest(sample.rows, solution.centers)[1]
-    cluster_weights = np.maximum(solution.weights, 1e-300)[solution.labels]
-    return 2 * float(np.sum(solution.kept / cluster_weights * sample.weights * distances))
+    own, other = (
+        np.minimum(nearest(sample.rows, s.centers, s.cutoff)[1], s.cutoff) for s in (fitted, rival)
+    )
+    cluster_weights = np.maximum(fitted.weights, 1e-300)[fitted.labels]
+    variance = np.sum(fitted.kept / cluster_weights * sample.weights * own)
+    differences = own - other - np.average(own - other, weights=sample.weights)
+    return 2 * float(variance + math.hypot(*(sample.weights * differences).tolist()))
 
 
 def in_order_of(previous: Array, centers: Array) -> Array:
