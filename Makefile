@@ -27,7 +27,7 @@ paper: $(STAMP)-bench
 	$(BIN)/python -m benchmarks --data $(DATA) paper
 
 clean:
-	rm -rf .venv build *.egg-info
+	rm -rf build *.egg-info .venv/installed-* core/__pycache__
 
 $(BIN)/pip:
 	$(PYTHON) -m venv .venv

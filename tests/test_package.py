@@ -41,6 +41,10 @@ def test_the_code_in_the_docs_runs(page, tmp_path):
     python("-c", "\n".join(blocks), cwd=tmp_path)
 
 
+def test_the_backfill_example():
+    assert "now holds 49,097 rows" in python(ROOT / "examples" / "backfill.py")
+
+
 def test_the_demo():
     assert "by the final model: precision 0.9" in python(ROOT / "examples" / "shuttle.py")
 
