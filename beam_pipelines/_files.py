@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
+import os
 import secrets
 from collections.abc import Hashable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import BinaryIO, NamedTuple
 
+from apache_beam.io.filesystem import FileMetadata
 from apache_beam.io.filesystems import FileSystems
 
-from trimstream.core._files import replacing
+from trimstream.core._files import check_output, replacing
 from trimstream.streaming._reading import Options, Span, Table, open_table
 
 
@@ -21,6 +23,10 @@ class Part(NamedTuple):
     path: str
     span: Span | None
     columns: Sequence[Hashable]
+    n_parts: int = 0
+
+    def name(self, prefix: str, suffix: str) -> str:
+        return f"{prefix}-{self.number:05}-of-{self.n_parts:05}{suffix}"
 
 
 @contextmanager
@@ -38,10 +44,9 @@ def plan(glob: str, options: Options, part_size: int) -> tuple[list[Part], list[
 
     The first file names the features. Every file is checked for them before the job starts.
     """
-    files = sorted(FileSystems.match([glob])[0].metadata_list, key=lambda file: file.path)
     parts: list[Part] = []
     notes: dict[str, str] = {}
-    for file in (file for file in files if file.size_in_bytes):
+    for file in (file for file in _matches(glob) if file.size_in_bytes):
         with opened(file.path, options) as table:
             if table.is_empty:
                 continue
@@ -51,7 +56,28 @@ def plan(glob: str, options: Options, part_size: int) -> tuple[list[Part], list[
             notes = {note: f"{file.path}: {note}" for note in table.notes} | notes
     if not parts:
         raise ValueError(f"no file with rows matches {glob!r}")
-    return parts, list(notes.values())
+    return [part._replace(n_parts=len(parts)) for part in parts], list(notes.values())
+
+
+def check_outputs(model: str, prefixes: Sequence[str | None], parts: Sequence[Part]) -> None:
+    """Refuse to overwrite an input, or to leave an earlier run's files among this one's."""
+    if FileSystems.get_scheme(model) is None:
+        Path(model).parent.mkdir(parents=True, exist_ok=True)
+        check_output(model, [part.path for part in parts])
+    for prefix in filter(None, prefixes):
+        for file in _matches(f"{prefix}-?????-of-?????.*"):
+            if f"-of-{len(parts):05}." not in file.path:
+                raise ValueError(f"{file.path} is from a run with other parts: remove those first")
+
+
+def remove(path: str) -> None:
+    if FileSystems.exists(path):
+        FileSystems.delete([path])
+
+
+def _matches(glob: str) -> list[FileMetadata]:
+    pattern = glob if os.path.dirname(glob) else f"./{glob}"  # Beam needs a folder
+    return sorted(FileSystems.match([pattern])[0].metadata_list, key=lambda file: file.path)
 
 
 @contextmanager

@@ -27,7 +27,7 @@ from trimstream.streaming._storage import model_around
 from trimstream.streaming._writing import Labelled, write_labelled
 
 from ._elements import ROWS_READ, ROWS_REJECTED
-from ._files import Part, created, opened, plan
+from ._files import Part, check_outputs, created, opened, plan, remove
 from ._fit import METHODS, merged_tallies
 from ._tally import Recipe, Tally
 
@@ -38,13 +38,12 @@ def main(argv: Sequence[str] | None = None) -> int:
     arguments, rest = parser().parse_known_args(argv)
     try:
         pipeline = beam.Pipeline(options=_options(rest))
-        notes = build(pipeline, arguments)
+        for note in build(pipeline, arguments):
+            print(f"note: {note}", file=sys.stderr)
+        pipeline.run().wait_until_finish()
     except (ValueError, OSError) as error:
         print(f"error: {error}", file=sys.stderr)
         return 1
-    for note in notes:
-        print(f"note: {note}", file=sys.stderr)
-    pipeline.run().wait_until_finish()
     print(f"wrote {arguments.output}", file=sys.stderr)
     return 0
 
@@ -70,8 +69,8 @@ def parser() -> argparse.ArgumentParser:
     add("--n_clusters", required=True, type=int, metavar="K")
     add("--outlier_fraction", type=float, default=0.05, metavar="F", help="default: 0.05")
     add("--output", required=True, metavar="MODEL", help="the model file to write")
-    add("--labelled", metavar="PREFIX", help="write the labelled rows to PREFIX-00000, ...")
-    add("--rejects", metavar="PREFIX", help="write the bad rows to PREFIX-00000.jsonl, ...")
+    add("--labelled", metavar="PREFIX", help="write the labelled rows to PREFIX-00000-of-N, ...")
+    add("--rejects", metavar="PREFIX", help="write the bad rows to PREFIX-00000-of-N.jsonl, ...")
     add("--method", choices=METHODS, default="merge")
     add("--seed", type=int)
     add("--n_threads", type=int, metavar="N", help="for each summary; default: every core")
@@ -90,6 +89,7 @@ def build(pipeline: beam.Pipeline, arguments: argparse.Namespace) -> list[str]:
     recipe = Recipe(k, fraction, None, arguments.seed, arguments.n_threads, None)
     recipe.summary()  # fail now, not on a worker
     parts, notes = plan(arguments.input, reading, max(arguments.part_size, 1024))
+    check_outputs(arguments.output, [arguments.labelled, arguments.rejects], parts)
     recipe = recipe._replace(features=tuple(parts[0].columns))
     spread = pipeline | "Parts" >> beam.Create(parts)
     blocks = spread | "Read" >> beam.FlatMap(_read, reading, arguments.rejects)
@@ -104,7 +104,9 @@ def build(pipeline: beam.Pipeline, arguments: argparse.Namespace) -> list[str]:
 def _read(part: Part, options: Options, rejects: str | None) -> Iterator[Array]:
     """The good rows, in blocks. The bad ones are counted, and written if there is a place."""
     with opened(part.path, options) as table, ExitStack() as stack:
-        stream = None
+        stream, n_notes = None, len(table.notes)
+        if rejects is not None:
+            remove(part.name(rejects, ".jsonl"))  # an earlier run's
         for block in table.blocks(part.columns, span=part.span, cells=rejects is not None):
             valid = block.valid_rows()
             bad = np.flatnonzero(~valid).tolist()
@@ -116,8 +118,10 @@ def _read(part: Part, options: Options, rejects: str | None) -> Iterator[Array]:
             if rejects is None:
                 _LOGGER.warning("%s: %d bad row(s): %s", part.path, len(bad), block.fault(bad[0]))
                 continue
-            stream = stream or stack.enter_context(created(f"{rejects}-{part.number:05}.jsonl"))
+            stream = stream or stack.enter_context(created(part.name(rejects, ".jsonl")))
             stream.write(b"".join(_dead_letter(part, table, block, row) for row in bad))
+        for note in table.notes[n_notes:]:
+            _LOGGER.warning("%s: %s", part.path, note)
 
 
 def _dead_letter(part: Part, table: Table, block: Block, row: int) -> bytes:
@@ -131,6 +135,8 @@ def _dead_letter(part: Part, table: Table, block: Block, row: int) -> bytes:
 def _save(pair: tuple[None, Tally], path: str, seed: int | None) -> Clustering:
     model = model_around(RobustKMeans, pair[1].settled()[0], seed, "raise")
     model.refresh()
+    if not model.centers:
+        raise ValueError("every row is bad: --rejects shows why")
     with created(path) as stream:
         stream.write(model.to_bytes())
     return model.clustering
@@ -138,7 +144,7 @@ def _save(pair: tuple[None, Tally], path: str, seed: int | None) -> Clustering:
 
 def _label(part: Part, options: Options, clustering: Clustering, prefix: str) -> None:
     with opened(part.path, options) as table:
-        name = f"{prefix}-{part.number:05}{table.suffix}"
+        name = part.name(prefix, table.suffix)
         blocks = table.blocks(part.columns, span=part.span, cells=True)
         with created(name) as stream:
             write_labelled((Labelled.of(b, clustering) for b in blocks), table, stream, name)

@@ -5,10 +5,22 @@ from __future__ import annotations
 import os
 import secrets
 import shutil
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import BinaryIO
+
+
+def check_output(path: str | None, others: Sequence[str] = ()) -> None:
+    """Refuse before the work, not after it. `others` are files that must not be overwritten."""
+    if path is None:
+        return
+    if os.path.isdir(path):
+        raise ValueError(f"cannot write {path}: it is a folder")
+    if not (folder := Path(path).parent).is_dir():
+        raise ValueError(f"cannot write {path}: there is no folder {folder}")
+    if os.path.realpath(path) in map(os.path.realpath, others):
+        raise ValueError(f"cannot write {path}: the command also uses it for something else")
 
 
 @contextmanager

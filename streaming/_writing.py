@@ -41,7 +41,7 @@ def write_labelled(parts: Iterable[Labelled], source: Table, stream: BinaryIO, n
     """The ending of `name` picks the format. Without one, text keeps the form of the source."""
     stem = name.lower().removesuffix(".gz")
     with gzip.open(stream, "wb", 4) if stem != name.lower() else nullcontext(stream) as out:
-        if stem.endswith((".jsonl", ".ndjson")) or (source.sparse and "." not in stem):
+        if stem.endswith((".jsonl", ".ndjson", ".json")) or (source.sparse and "." not in stem):
             out.writelines(chain.from_iterable(map(_json_lines, parts)))
         elif stem.endswith((".parquet", ".pq")):
             _write_parquet((_table(part, source, typed=True) for part in parts), out)

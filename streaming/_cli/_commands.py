@@ -9,12 +9,12 @@ from collections.abc import Iterator
 from contextlib import nullcontext
 
 from trimstream import core
-from trimstream.core._files import replacing
+from trimstream.core._files import check_output, replacing
 
 from .._model import RobustKMeans
 from .._reading import reading_options
 from .._writing import Labelled, write_labelled
-from ._files import check_output, check_plot, reading, save_plot, shown
+from ._files import check_plot, reading, save_plot, shown
 from ._report import BadRows, note, print_choice
 
 

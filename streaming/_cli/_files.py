@@ -9,7 +9,7 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from trimstream.core._files import replacing
+from trimstream.core._files import check_output, replacing
 from trimstream.core._plots import new_figure
 from trimstream.core._threads import threads
 
@@ -46,20 +46,6 @@ def _with_progress(stream: Any, name: str) -> Any:
 
     size, console = os.fstat(stream.fileno()).st_size, Console(stderr=True)
     return wrap_file(stream, size, description=escape(name), console=console, transient=True)
-
-
-def check_output(path: str | None, inputs: Sequence[str] = ()) -> None:
-    """Refuse before the work, not after it."""
-    if path is None:
-        return
-    if os.path.isdir(path):
-        raise ValueError(f"cannot write {path}: it is a folder")
-    if not (folder := Path(path).parent).is_dir():
-        raise ValueError(f"cannot write {path}: there is no folder {folder}")
-    if os.path.isfile(path) and any(
-        os.path.isfile(i) and os.path.samefile(i, path) for i in inputs
-    ):
-        raise ValueError(f"cannot write {path}: it is also an input")
 
 
 def check_plot(path: str | None, inputs: Sequence[str]) -> None:

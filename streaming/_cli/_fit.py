@@ -10,13 +10,14 @@ from itertools import chain
 from typing import Any
 
 from trimstream.core._checks import valid_weights, whole_number
+from trimstream.core._files import check_output
 from trimstream.core._jit import Array
 from trimstream.core._plots import plot_clusters
 
 from .._batches import Batch
 from .._model import RobustKMeans
 from .._reading import reading_options
-from ._files import check_output, check_plot, reading, save_plot, shown
+from ._files import check_plot, reading, save_plot, shown
 from ._report import BadRows, note, print_clustering
 from ._scales import robust_scales
 
@@ -76,6 +77,8 @@ class _Source:
             weight = table.named([self._arguments.weight])[:1] if self._arguments.weight else []
             known, bad, n_rows = self._features, BadRows(table.unit), 0
             columns = table.matching(known, weight) if known else table.features(weight)
+            if known and table.sparse:  # new keys are new features
+                columns = list(dict.fromkeys([*columns, *table.features(weight)]))
             for block in table.blocks([*weight, *columns]):
                 valid, matrix = block.valid_rows(), block.matrix
                 if weight:
@@ -104,7 +107,9 @@ def _check(arguments: Namespace) -> None:
         if path != "-":
             os.stat(path)
     check_output(arguments.save, arguments.files)
-    check_plot(arguments.plot, arguments.files)
+    check_plot(
+        arguments.plot, [*arguments.files, *filter(None, [arguments.save, arguments.resume])]
+    )
 
 
 def _settings(arguments: Namespace) -> dict[str, Any]:

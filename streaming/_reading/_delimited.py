@@ -6,6 +6,7 @@ import codecs
 import io
 import re
 from collections.abc import Hashable, Iterator, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -16,13 +17,14 @@ import pyarrow.csv
 from trimstream.core._jit import Array
 from trimstream.core._threads import in_order
 
-from ._layout import records, sniff
+from ._layout import sniff
 from ._numbers import decimal_mark, parsed
+from ._records import last_record_end, records
 from ._table import Block, Options, Span, Table, matrix_of
 from ._text import MAX_LINE, Piece, Text, last_line_end
 
 _SNIFFED_BYTES = 2**20
-_TOTAL = re.compile(rb'\n"?((?:grand )?(?:totals?|sum)):?"?[,;\t|].*\s*\Z', re.IGNORECASE)
+_TOTAL = re.compile(rb'(\n"?(?:grand )?totals?\b).*[\s,;|]*\Z', re.IGNORECASE)
 
 
 class DelimitedTable(Table):
@@ -38,11 +40,7 @@ class DelimitedTable(Table):
         self.is_empty = not text.head[self._start :].strip()
         self.names, self.numeric = layout.names, layout.numeric
         self.delimiter, self.decimal = layout.delimiter, layout.decimal or "."
-        opens = b"[^" + re.escape(layout.delimiter.encode()) + b"\n]"
-        # Runs up to the first quote that opens a cell and does not close.
-        self._closed = re.compile(
-            rb'(?:[^"]++|(?<!%b)"(?:[^"]++|"")*+"|(?<=%b)")*+' % (opens, opens)
-        )
+        self.suffix = ".tsv" if self.delimiter == "\t" else ".csv"
 
     def spans(self, file_size: int, span_size: int) -> Sequence[Span | None]:
         if self._layout.multiline:
@@ -61,16 +59,10 @@ class DelimitedTable(Table):
                     return block
             return self._carefully(*piece, columns, one_line_each=span is not None)
 
-        cut = self._last_record_end if span is None else last_line_end
+        cut = last_line_end if span else partial(last_record_end, delimiter=self.delimiter)
         pieces = self._text.pieces(self._start, span, cut)
         for first in pieces:
             yield from in_order(read, _until_short(first, pieces))
-
-    def _last_record_end(self, data: bytes) -> int:
-        end = last_line_end(data)
-        while b'"' in data and (closed := self._closed.match(data, 0, end)) and closed.end() < end:
-            end = data.rfind(b"\n", 0, closed.end()) + 1
-        return end
 
     def _regular(
         self, data: bytes, n_lines: int, columns: Sequence[Hashable], kind: pa.DataType
@@ -119,7 +111,9 @@ class DelimitedTable(Table):
         rows: list[list[str]] = []
         offsets, malformed = [], {}
         for start, group in enumerate([[line] for line in lines] if one_line_each else [lines]):
-            for offset, _, cells in records(group, self.delimiter):
+            for offset, _, cells, unclosed in records(group, self.delimiter):
+                if unclosed:
+                    malformed[len(rows)] = "it opens a quote that is never closed"
                 if any(map(str.strip, cells[width:])) or len(cells) < width:
                     malformed[len(rows)] = f"it has {len(cells)} cells, not {width}"
                     cells[width - 1 :] = [self.delimiter.join(cells[width - 1 :])]
@@ -138,9 +132,9 @@ def _until_short(piece: Piece | None, rest: Iterator[Piece]) -> Iterator[Piece]:
 
 
 def _ends_in_total(data: bytes) -> bool:
-    """Whether this is a last piece, and a spreadsheet has summed its columns at the bottom."""
+    """Whether the last row, and no other, starts with "Total": a spreadsheet's sums."""
     found = _TOTAL.search(data[-4096:])
-    return found is not None and len(data) < MAX_LINE // 2 and data.count(found[1]) == 1
+    return found is not None and (b"\n" + data).count(found[1]) == 1
 
 
 def _lines(text: str) -> list[str]:

@@ -2,30 +2,23 @@
 
 from __future__ import annotations
 
-import csv
 import re
 from collections import Counter
-from collections.abc import Hashable, Iterable, Iterator
+from collections.abc import Hashable
 from itertools import islice, pairwise
 from typing import NamedTuple
 
 from trimstream.core._checks import check_width
 
 from ._numbers import decimal_mark, holds_numbers, is_number, is_text
+from ._records import Record, records
 from ._table import Options, distinct
-from ._text import MAX_LINE
 
 _DELIMITERS = ",;\t| "
 _OPENING = 100  # records among which the header must be
 _SAMPLED_CELLS = 20_000
 
-csv.field_size_limit(max(csv.field_size_limit(), 2 * MAX_LINE))
-
-
-class Record(NamedTuple):
-    first_line: int  # counted from 0
-    n_lines: int
-    cells: list[str]
+_UNIT = re.compile(r"[(\[].*|.*[°%µ/].*")
 
 
 class Layout(NamedTuple):
@@ -35,19 +28,6 @@ class Layout(NamedTuple):
     numeric: list[Hashable]
     n_lines_above: int  # the title and the header
     multiline: bool  # whether a quoted cell holds a line break
-
-
-def records(lines: Iterable[str], delimiter: str) -> Iterator[Record]:
-    """The records that are not blank."""
-    if delimiter == " ":
-        lines = (line.strip() + "\n" for line in lines)
-    # A carriage return inside a line is not a line break here, but the csv module fails on it.
-    lines = (line.rstrip("\r\n").replace("\r", " ") + "\n" for line in lines)
-    reader, line = csv.reader(lines, delimiter=delimiter, skipinitialspace=True), 0
-    for cells in reader:
-        if any(map(str.strip, cells)):
-            yield Record(line, reader.line_num - line, cells)
-        line = reader.line_num
 
 
 def sniff(lines: list[str], options: Options, notes: list[str]) -> Layout:
@@ -79,7 +59,8 @@ def _delimiter(lines: list[str]) -> str:
     lines = lines[: max(20, min(300, 200_000 * len(lines) // (1 + sum(map(len, lines)))))]
     filled = [line.strip() for line in lines if line.strip()]
     alone = filled and is_text(filled[0]) and not re.search("[,;\t|]", filled[0])
-    if alone and all(map(is_number, filled[1:])):
+    worded = alone and len({len(line.split()) for line in filled}) == 1 and " " in filled[0]
+    if alone and not worded and all(map(is_number, filled[1:])):
         return ";"  # the header names one column, so any commas below it are decimal
 
     def merit(delimiter: str) -> tuple[bool, float]:
@@ -124,6 +105,8 @@ def _header(
         if n_texts >= n_numbers and (n_texts or not numeric):
             above.append((record, n_texts == n_numbers > 0))
     full = [pair for pair in above if 2 * sum(map(bool, pair[0].cells)) >= width]
+    while len(full) > 1 and _is_title(full[0][0], full[1][0]) and not full[1][1]:
+        del full[0]
     if not full:
         return record if told or _counts_up(record.cells, body) else None
     header, doubtful = max(full, key=lambda pair: _likeness(pair[0].cells, width))
@@ -134,18 +117,28 @@ def _header(
     return header
 
 
+def _is_title(record: Record, below: Record) -> bool:
+    """Whether the upper of two full lines of text is a title, not a header over units."""
+    if any(map(_UNIT.fullmatch, below.cells)) or not all(below.cells[1:]):
+        return False
+    apart = below.first_line > record.first_line + record.n_lines
+    wordy = [any(" " in cell for cell in own.cells) for own in (record, below)]
+    return apart or wordy == [True, False] or record.cells[0].endswith(":")
+
+
 def _likeness(cells: list[str], width: int) -> tuple[bool, int]:
     return len(cells) == width, min(sum(map(bool, cells)), width)
 
 
 def _counts_up(cells: list[str], body: list[list[str]]) -> bool:
-    """Whether these are names such as 0, 1, 2 or 2024, 2025, above rows with decimals."""
+    """Whether these are names such as 0, 1, 2 or 2024, 2025, unlike the rows below."""
     cells = cells[1:] if cells and not is_number(cells[0]) else cells
     if len(cells) < 2 or not all(re.fullmatch("[0-9]{1,5}", cell) for cell in cells):
         return False
     below = [cell for row in islice(body, 50) for cell in row[-len(cells) :]]
-    decimals = sum(not cell.lstrip("-").isdigit() for cell in below) > len(below) / 2
-    return decimals and all(int(b) == int(a) + 1 for a, b in pairwise(cells))
+    alike = "(19|20)[0-9]{2}" if 1900 <= int(cells[0]) < 2100 else "-?[0-9]+"
+    unlike = sum(not re.fullmatch(alike, cell) for cell in below) > len(below) / 2
+    return unlike and all(int(b) == int(a) + 1 for a, b in pairwise(cells))
 
 
 def _names(

@@ -38,8 +38,9 @@ def is_text(cell: str) -> bool:
 
 
 def holds_numbers(numbers: list[str], texts: list[str]) -> bool:
-    """Whether a column is numeric. One error code, however often it repeats, leaves it so."""
-    return bool(numbers) and (len(numbers) >= len(texts) or len(set(numbers)) > len(set(texts)))
+    """Whether a column is numeric. One error code, though it be in most rows, leaves it so."""
+    few_codes = len(set(texts)) < max(len(set(numbers)), 2) and 20 * len(numbers) > len(texts)
+    return bool(numbers) and (len(numbers) >= len(texts) or few_codes)
 
 
 def decimal_mark(cells: Iterable[str], delimiter: str) -> str | None:

@@ -66,7 +66,7 @@ def add_reading_options(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--columns", **names, help="use only these columns")
     group.add_argument("--ignore", **names, help="leave out these columns")
     group.add_argument("--delimiter", type=_delimiter, help="one character, or 'tab'")
-    group.add_argument("--decimal", choices=".,", metavar="MARK", help="'.' or ','")
+    group.add_argument("--decimal", choices=[".", ","], metavar="MARK", help="'.' or ','")
     group.add_argument("--encoding", type=_encoding, help="such as cp1251 or shift_jis")
     group.add_argument(
         "--header", action=argparse.BooleanOptionalAction, help="whether a line names the columns"

@@ -87,7 +87,9 @@ class Table(ABC):
         chosen = self.named(self.options.columns) or self.numeric
         left_out = [name for name in self.names if name not in {*chosen, *unwanted}]
         if left_out and not self.options.columns:
-            self.notes.append(f"left out, as they hold no numbers: {listed(left_out, 50)}")
+            self.notes.append(
+                f"left out, as their first rows are not numbers: {listed(left_out, 50)}"
+            )
         features = [name for name in chosen if name not in unwanted]
         if not features:
             raise ValueError(
@@ -105,11 +107,15 @@ class Table(ABC):
         missing = [feature for feature in features if str(feature) not in known]
         positional = all(type(feature) is int for feature in features)
         unnamed = all(type(name) is int for name in self.names)
-        if not missing or (self.sparse and len(missing) < len(features)):
+        picked = self.named([*self.options.columns, *self.options.ignore]) and unnamed
+        if not picked and (not missing or (self.sparse and len(missing) < len(features))):
             return [known.get(str(feature), feature) for feature in features]
         if (positional or unnamed) and len(own := self.features(besides)) == len(features):
-            self.notes.append("columns are matched to the model's features by position")
+            if own != list(features):
+                self.notes.append("columns are matched to the model's features by position")
             return own
+        if picked:
+            raise ValueError(f"has {len(own)} of its columns picked, not {len(features)}")
         raise ValueError(f"has no column {listed(missing)}; it has {listed(self.names)}")
 
     def named(self, names: Iterable[str]) -> list[Hashable]:

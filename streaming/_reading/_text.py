@@ -6,7 +6,7 @@ import codecs
 import io
 import re
 from collections.abc import Callable, Iterator
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 import numpy as np
 
@@ -24,6 +24,13 @@ _MARKS = {
 
 Piece = tuple[int, int, bytes]  # the number of its first line, its count of lines, and the text
 Cut = Callable[[bytes], int]  # where the last whole record of these bytes ends
+
+
+def _as_cp1252(error: Any) -> tuple[str, int]:
+    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
+
+
+codecs.register_error("trimstream.cp1252", _as_cp1252)
 
 
 def last_line_end(data: bytes) -> int:
@@ -64,7 +71,7 @@ class Text:
         note = "not UTF-8, so read as Windows-1252; --encoding names another code page"
         if note not in self._notes:
             self._notes.append(note)
-        return data.decode("cp1252", "replace")
+        return data.decode(errors="trimstream.cp1252")
 
     def spans(self, start: int, file_size: int, span_size: int) -> list[Span | None]:
         if self._decoded or not self._stream.seekable() or file_size <= span_size:
@@ -79,17 +86,16 @@ class Text:
         line, rest = 1 + (0 if span else self.head.count(b"\n", 0, start)), b""
         for fresh in self._reads(start) if span is None else self._reads_within(span, start):
             data = rest + fresh
-            end = cut(data)
-            if (data.find(b"\n") if end else len(data)) > MAX_LINE:
+            if len(data) > MAX_LINE and data.find(b"\n", 0, MAX_LINE + 1) < 0:
                 raise _too_long(line)
+            if len(data) - (end := cut(data)) > MAX_LINE:  # a quote that long is a stray one
+                end = last_line_end(data)
             if end:
                 count = np.count_nonzero(np.frombuffer(data, np.uint8, end) == ord("\n"))
                 yield line, int(count), data[:end]
                 line += int(count)
             rest = data[end:]
         if rest.strip(b" \t\r\n\x1a"):
-            if cut(rest + b"\n") <= len(rest):
-                raise ValueError(f"line {line}: a quote is opened and never closed")
             yield line, rest.count(b"\n") + 1, rest + b"\n"
 
     def _reads(self, start: int) -> Iterator[bytes]:
@@ -133,7 +139,4 @@ def _marked_encoding(start: bytes) -> str | None:
 
 
 def _too_long(line: int) -> ValueError:
-    return ValueError(
-        f"line {line} is longer than the limit of {MAX_LINE // 2**20} MiB, "
-        "or opens a quote that is never closed"
-    )
+    return ValueError(f"line {line} is longer than the limit of {MAX_LINE // 2**20} MiB")

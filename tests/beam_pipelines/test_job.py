@@ -41,6 +41,19 @@ def test_mixed_files_give_a_model_that_goes_on_learning(tmp_path, method):
     assert sorted(round(center["a"]) for center in model.centers.values()) == [0, 20, 40]
 
 
+def test_a_rerun_leaves_no_stale_file_and_never_overwrites_its_input(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    flags = ["--input=*.csv", "--n_clusters=1", "--rejects=bad", "--output=model"]
+    for text, n_files in ('a,b\n1,2\n3,"4\n5,6\n', 1), ("a,b\n1,2\n", 0):
+        (tmp_path / "in.csv").write_text(text)
+        assert main(flags) == 0
+        assert len(list(tmp_path.glob("bad*"))) == n_files
+    assert main([*flags, "--output=in.csv"]) == 1
+    (tmp_path / "bad-00000-of-00007.jsonl").touch()
+    assert main(flags) == 1
+    assert "from a run with other parts" in capsys.readouterr().err
+
+
 def test_faults_stop_the_job_before_it_starts(tmp_path, capsys):
     assert job(tmp_path) == 1
     assert "no file with rows matches" in capsys.readouterr().err

@@ -42,7 +42,7 @@ def test_fit_reports_and_saves(run, tmp_path):
     assert list(found) == ["rows", "skipped", "features", "centers", "weights", "radius", "cost"]
     assert (found["rows"], found["skipped"], found["features"]) == (901, 2, ["a", "b"])
     assert in_order(np.array(found["centers"])) == pytest.approx(CENTERS, abs=0.3)
-    assert "left out, as they hold no numbers: 'id'" in err
+    assert "left out, as their first rows are not numbers: 'id'" in err
     assert "more.csv: skipped 2 bad rows, at lines 3, 4 (in the first, feature 'a' is 'oops'" in err
     assert RobustKMeans.load("model").clustering.centers.tolist() == found["centers"]
 
@@ -54,6 +54,16 @@ def test_columns_weights_and_forgetting(run, tmp_path):
     (tmp_path / "w.csv").write_text("x,w\n0,9\n10,1\n5,-1\n")
     found = report(run, "w.csv -k 1 --outliers 0 --weight w")
     assert (found["centers"], found["weights"], found["skipped"]) == ([[1]], [10], 1)
+
+
+def test_later_files_and_picked_columns(run, tmp_path):
+    (tmp_path / "1.jsonl").write_text('{"x": 1}')
+    (tmp_path / "2.jsonl").write_text('{"y": 4, "x": 1}')
+    assert report(run, "1.jsonl 2.jsonl -k 1")["centers"] == [[1, 2]]
+    FRAME[["a", "b"]].to_csv("bare.csv", header=False, index=False)
+    FRAME[["a", "b"]].to_csv("numbered.csv", header=False)
+    run("fit bare.csv -k 3 --outliers 0 --save model")
+    assert ",-1," not in run("label model numbered.csv --ignore 0").out
 
 
 def test_resuming_and_merging_add_up(run):
@@ -132,7 +142,8 @@ def test_choose(run, tmp_path):
         ("fit rows.csv -k 0", "n_clusters must be"),
         ("fit rows.csv -k 2 --columns c", "has no column 'c'"),
         ("fit rows.csv -k 2 --columns id", "every row is bad"),
-        ("fit rows.csv -k 2 --save rows.csv", "it is also an input"),
+        ("fit rows.csv -k 2 --save rows.csv", "also uses it"),
+        ("fit rows.csv --resume model --plot model", "also uses it"),
         ("fit rows.csv -k 2 --save absent/model", "there is no folder absent"),
         ("fit rows.csv -k 2 --resume model", "-k is 2, but model has 3"),
         ("label rows.csv rows.csv", "not a trimstream file"),

@@ -91,8 +91,31 @@ def test_bad_rows_have_their_line_numbers():
     assert read("a,b\n" + "1,2\n" * 2_000_000 + "1,?\n")[2] == [2_000_002]
 
 
+@pytest.mark.parametrize("n_between", [3, 800_000])
+@pytest.mark.parametrize("later", ["c", '"fine"', '"Smith, J"'])
+def test_a_stray_quote_costs_one_row(n_between, later):
+    text = 'a,b,name\n1,2,x\n1,2,"big\n' + "3,4,y\n" * n_between + f"5,6,{later}\n"
+    _, rows, bad, _ = read(text)
+    assert (len(rows), rows[-1], bad) == (n_between + 2, [5, 6], [3])
+
+
+@pytest.mark.parametrize(
+    ("text", "features", "rows"),
+    [
+        ("width height\n10 200\n30 400\n", ["width", "height"], [[10, 200], [30, 400]]),
+        ("Sales report, March\nx,y\n1,2\n", ["x", "y"], [[1, 2]]),
+        ("Station:,Oslo\nx,y\n1,2\n", ["x", "y"], [[1, 2]]),
+        ("air temp,p\n°C,hPa\n1,2\n3,4\n", ["air temp", "p"], [[1, 2], [3, 4]]),
+        ("name,2020,2021\na,1,2\n", ["2020", "2021"], [[1, 2]]),
+        ("x,y\n" + "1,ERR\n" * 6 + "1,2\n", ["x", "y"], [[1, 2]]),
+    ],
+)
+def test_layouts_that_mislead(text, features, rows):
+    assert read(text)[:2] == (features, rows)
+
+
 def test_a_row_of_totals_is_not_data():
-    assert read("id,a\nx,1\ny,2\nTotal,3\n")[1:3] == ([[1], [2]], [4])
+    assert read("id,a\nx,1\ny,2\nTotal sales,3\n,\n")[1:3] == ([[1], [2]], [4])
     assert read("kind,a\ntotal,1\npart,2\ntotal,3\n")[2] == []
 
 
@@ -110,7 +133,6 @@ def test_json_lines_follow_the_rules_for_dicts():
         ("a\tb\n1,234\t5\n", "'1,234' could have .* --decimal"),
         ("x,1\n2,3\n4,5\n", "line 1 could be a header or a row: give --header"),
         ("a,b,c,d\n1,2\n3,4\n", "4 names, but the rows have 2"),
-        ('a,b\n1,2\n3,4\n5,"6\n7,8\n', "line 4: a quote is opened and never closed"),
         pytest.param("a,b\n1,2\n" + "9" * 10**7, "line 3 is longer than the limit", id="long"),
         (gzip.compress(CLEAN.encode(), mtime=0)[:-9], "ended before"),
         (parquet(RECORDS)[:-9], "Parquet"),
