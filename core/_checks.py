@@ -194,7 +194,10 @@ def _count_wild(values: Array) -> int:
 
 def scaled(rows: Array, scales: Array | None) -> Array:
     """`rows` over their features' scales, if there are any."""
-    return rows if scales is None else tamed(tamed(rows) / scales)
+    if scales is None:
+        return rows
+    bounds = MAX_VALUE * np.minimum(scales, 1.0)  # so that no quotient overflows
+    return frozen(np.clip(tamed(rows), -bounds, bounds) / scales)
 
 
 def mismatch(expected: Sequence[Hashable], given: Sequence[Hashable]) -> str:

@@ -16,6 +16,7 @@ from ._solver import Effort, Solver
 from ._stack import Pane
 
 _SEARCH_ROWS = 4096
+_WIDEST = 16.0  # representatives hide the tail of the squared distances, but by less than this
 
 
 class Evidence(NamedTuple):
@@ -50,6 +51,7 @@ def coordinate(
     found = solver.solve(*starts)
     if evidence.reach == 0:
         return found
+    widest = _WIDEST * found.cutoff
     sampled = evaluate_near(evidence.sample, found.centers, budget, 2 * found.cutoff)
     if not solver.clear or len(found.centers) < n_clusters:
         finer = _refine(replace(solver, points=evidence.sample), [*starts, found.centers])
@@ -62,6 +64,11 @@ def coordinate(
     if budget == 0:  # no row may be an outlier, sampled or not
         farthest = nearest(evidence.representatives.rows, found.centers)[1].max()
         return found._replace(cutoff=(math.sqrt(farthest) + evidence.reach) ** 2)
+    if sampled.cutoff > widest:  # the sample has a few outliers more than its due
+        distances = nearest(evidence.sample.rows, found.centers, widest)[1]
+        return found._replace(
+            cutoff=distances.max(where=distances <= widest, initial=widest / _WIDEST)
+        )
     return found._replace(cutoff=sampled.cutoff)
 
 
@@ -99,5 +106,8 @@ def in_order_of(previous: Array, centers: Array) -> Array:
     """
     from scipy.optimize import linear_sum_assignment
 
-    _, heirs = linear_sum_assignment(pairwise(previous, centers) ** 0.25)
-    return np.concatenate([heirs, np.setdiff1d(np.arange(len(centers)), heirs)])
+    labels, heirs = linear_sum_assignment(pairwise(previous, centers) ** 0.25)
+    order, kept = np.full(len(centers), -1), labels < len(centers)  # labels have no gaps
+    order[labels[kept]] = heirs[kept]
+    order[order < 0] = np.setdiff1d(np.arange(len(centers)), order)
+    return order

@@ -69,5 +69,5 @@ class Problem(NamedTuple):
         if not self.budget:
             return [np.inf] * _N_RUNGS
         theory = rough.cost / (self.budget * min(self.knobs.epsilon or 1.0, 1.0))
-        low = max(rough.cutoff, 1e-200)  # a radius of 0 asks for the densest rows
+        low = max(rough.cutoff or 1e-200, 1e-300)  # a radius of 0 asks for the densest rows
         return np.geomspace(low / 16, min(max(16 * low, theory), 1e290), _N_RUNGS).tolist()

@@ -9,6 +9,8 @@ import numpy as np
 
 from ._jit import Array, kernel
 
+_ROUNDING = 1e-13  # 0.29 * 100 is just below 29, and must still leave out 29 rows
+
 
 class Trimmed(NamedTuple):
     cost: float
@@ -19,7 +21,7 @@ class Trimmed(NamedTuple):
 def budget_of(outlier_fraction: float, total_weight: float, weighted: bool) -> float:
     """The weight that may be left out: whole rows, unless the rows have weights."""
     budget = outlier_fraction * total_weight
-    return budget if weighted else float(math.floor(budget))
+    return budget if weighted else float(math.floor(budget * (1 + _ROUNDING)))
 
 
 def trim(distances: Array, weights: Array, budget: float) -> Trimmed:
@@ -39,7 +41,7 @@ def _cutoff(distances: Array, weights: Array, budget: float) -> tuple[float, flo
     """Select by radix, in linear time: non-negative doubles sort as their bits do."""
     bits = distances.view(np.int64)
     members, count = np.arange(len(bits)), len(bits)
-    mass = np.empty(512)
+    mass, slack = np.empty(512), 1e3 * _ROUNDING * budget  # for long sums of weights
     for shift in range(54, -1, -9):
         mass[:] = 0.0
         lowest, highest = 511, 0
@@ -48,7 +50,7 @@ def _cutoff(distances: Array, weights: Array, budget: float) -> tuple[float, flo
             mass[digit] += weights[member]
             lowest, highest = min(lowest, digit), max(highest, digit)
         chosen = highest
-        while chosen > lowest and mass[chosen] <= budget:
+        while chosen > lowest and mass[chosen] <= budget + slack:
             budget -= mass[chosen]
             chosen -= 1
         before, count = count, 0
@@ -57,7 +59,7 @@ def _cutoff(distances: Array, weights: Array, budget: float) -> tuple[float, flo
             count += (bits[member] >> shift & 511) == chosen
         if count == 1:
             break
-    return distances[members[0]], budget
+    return distances[members[0]], max(budget, 0.0)
 
 
 @kernel

@@ -59,6 +59,8 @@ class Publisher:
         self.rows_left = settings.limits(len(summary.features)).chunk
         if settings.forgets:
             self.rows_left = min(self.rows_left, int(_LAG * memory))
+        if settings.window and settings.pane:  # a pane that leaves may hold any weight
+            self.rows_left = min(self.rows_left, (settings.window - clock - 1) % settings.pane)
 
     def widen(self, summary: Summary) -> None:
         """Give the centres a 0 for each feature that is new since they were solved."""

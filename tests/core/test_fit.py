@@ -67,6 +67,20 @@ def test_epsilon_bounds_the_flagged_rows(method, epsilon):
     assert 40 < (found.predict(STREAM.rows) == -1).sum() <= (1 + epsilon) * 40
 
 
+@pytest.mark.parametrize(
+    ("n", "z", "options"),
+    [
+        (30_000, 59, {"n_outliers": 59}),
+        (100, 29, {"outlier_fraction": 0.29}),
+        (1000, 10, {"outlier_fraction": 0.01, "weights": np.full(1000, 0.3)}),
+    ],
+)
+def test_rounding_costs_no_outlier(n, z, options):
+    rows = blobs(n)
+    rows[:z] = np.random.default_rng(1).normal(0, 1e6, (z, 2))
+    assert fit(rows, 3, seed=0, **options).radius < 6
+
+
 def test_the_knobs_act():
     def cost(method, **knobs):
         return fit(STREAM.rows, 4, 0.02, method, seed=0, n_iterations=0, **knobs).cost

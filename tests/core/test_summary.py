@@ -59,6 +59,13 @@ def test_shared_seeds_survive_saving_and_give_way_to_new_clusters():
     assert cost_ratio(new, live.solve().centers) <= 1.02
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_a_budget_of_just_the_true_share_flags_every_outlier(seed):
+    rows = blobs(600_000, seed=seed)
+    rows[::100] = np.random.default_rng(seed).normal(0, 1e6, (6000, 2))
+    assert 3 < summary_of(rows, 3, 0.01, seed=seed).solve().radius < 20
+
+
 def test_the_saved_size_levels_off():
     summary, sizes = Summary(3, size=256, seed=0), []
     for step in range(120):

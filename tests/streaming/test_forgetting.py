@@ -68,6 +68,22 @@ def test_a_window_holds_its_length_and_at_most_an_eighth_more():
         assert 8000 <= model.summary.total_weight <= 9000
 
 
+def test_a_heavy_row_is_unpublished_as_it_leaves_the_window():
+    model = RobustKMeans(1, 0, window=1000)
+    model.learn_one({"a": 100.0}, w=1e6)
+    for _ in range(1200):
+        model.learn_one({"a": 0.0})
+        assert (model.centers[0]["a"] > 99) == (model.summary.total_weight >= 1e6)
+
+
+def test_labels_stay_when_a_cluster_vanishes():
+    model = RobustKMeans(3, 0, window=8, seed=0)
+    model.learn_many([[0]] * 4 + [[10]] * 3 + [[20]])
+    assert model.centers == {0: {0: 0}, 1: {0: 10}, 2: {0: 20}}
+    model.learn_many([[10], [20]] * 4)
+    assert model.centers == {0: {0: 20}, 1: {0: 10}}
+
+
 def test_merged_streams_both_end_now():
     left, right = (RobustKMeans(3, half_life=100) for _ in "12")
     left.learn_many(blobs(5000))
