@@ -50,6 +50,13 @@ class Effort(NamedTuple):
 THOROUGH = Effort(n_starts=5, patience=12, n_iterations=30, persists=True)
 
 
+def _is_flat(solution: Solution) -> bool:
+    """Whether several centres explain so little of the spread that all local optima cost alike."""
+    weights, offsets = solution.weights, solution.centers - solution.centers[0]
+    offsets = offsets - weights @ offsets / weights.sum()
+    return len(weights) > 2 and weights @ np.square(offsets).sum(axis=1) < solution.cost / 3
+
+
 @dataclass
 class Solver:
     """Searches for the centres of weighted points, leaving out `budget` of their weight."""
@@ -71,7 +78,7 @@ class Solver:
                 starts = [min(map(self.lloyd, starts), key=lambda other: other.cost).centers]
             found.append(self.search(starts[0]))
         for factor in islice(cycle(_LADDER), max(self.effort.n_starts, not warm)):
-            if found and self.clear:
+            if found and (self.clear or _is_flat(found[-1])):
                 break
             found.append(self.search(self._seed(None, factor), factor))
         best = min(found, key=lambda other: other.cost * (1 if other is found[0] else 1 + _GAIN))
@@ -86,6 +93,9 @@ class Solver:
         little, and the best kick would lose much.
         """
         best = self.lloyd(self._swap(centers, factor))
+        if _is_flat(best):
+            self.clear = False
+            return best
         failures, kicks = 0, self._kicks(best)
         self.clear = not kicks
         while kicks and failures < self.effort.patience:
