@@ -26,7 +26,7 @@ def measure(name, k, stream):
             "predict": partial(model.predict_many, rows),
             "peer predict": partial(peer.predict, rows),
         },
-        repeats=7,
+        repeats=5,
     )
     pairs = ["peer/whole", "peer small/small", "peer predict/predict", "one thread/two threads"]
     ratios = [seconds[slow] / seconds[fast] for slow, fast in (pair.split("/") for pair in pairs)]

@@ -36,7 +36,7 @@ class Clustering:
     >>> clustering.centers, clustering.radius
     (array([[2.]]), 2.0)
     >>> clustering.predict([[3.0], [8.0]]), clustering.score([[3.0], [8.0]])
-    (array([ 0, -1]), array([0.5, 3. ]))
+    (array([ 0, -1], dtype=int32), array([0.5, 3. ]))
     """
 
     centers: Array
@@ -76,7 +76,7 @@ class Clustering:
         n_rows, width = matrix.shape
         if len(self.centers) and width != len(self.features):
             raise ValueError(f"expected {len(self.features)} columns, got {width}")
-        out = np.empty(n_rows * labels, np.int64), np.empty(n_rows * scores)
+        out = np.empty(n_rows * labels, np.int32), np.empty(n_rows * scores)
 
         def assign(part: slice) -> None:
             closest, distances = self._nearest(as_floats(matrix[part]))
@@ -111,11 +111,16 @@ class Clustering:
 
 
 @inner
-def _judge(label: int, distance: float, radius: float) -> tuple[int, float]:
+def _label(closest: int, distance: float, radius: float) -> int:
+    return -1 if math.sqrt(distance) > radius else closest
+
+
+@inner
+def _score(distance: float, radius: float) -> float:
     """With a radius of 0 any distance is too far, so the score starts at 2."""
     distance = math.sqrt(distance)
     score = distance / radius if radius > 0 else (2.0 + distance) * (distance > 0)
-    return (-1 if score > 1 else label), min(score, _LARGEST_SCORE)
+    return min(score, _LARGEST_SCORE)
 
 
 @kernel
@@ -123,14 +128,14 @@ def _judge_all(
     closest: Array, distances: Array, radius: float, labels: Array, scores: Array
 ) -> None:
     for row in range(len(labels)):
-        labels[row] = _judge(closest[row], distances[row], radius)[0]
+        labels[row] = _label(closest[row], distances[row], radius)
     for row in range(len(scores)):
-        scores[row] = _judge(closest[row], distances[row], radius)[1]
+        scores[row] = _score(distances[row], radius)
 
 
 @kernel
 def _judge_one(row: Array, centers: Array, radius: float, extra: float) -> tuple[int, float]:
     if not len(centers):
         return -1, 0.0
-    label, distance = nearest_to_one(row.reshape(1, -1), centers)
-    return _judge(label, distance + extra, radius)
+    closest, distance = nearest_to_one(row.reshape(1, -1), centers)
+    return _label(closest, distance + extra, radius), _score(distance + extra, radius)

@@ -56,10 +56,15 @@ def evaluate_near(points: Points, centers: Array, budget: float, cutoff: float) 
 
 
 def trimmed_lloyd(
-    points: Points, centers: Array, budget: float, n_iterations: int, tolerance: float = 0.0
+    points: Points,
+    centers: Array,
+    budget: float,
+    n_iterations: int,
+    tolerance: float = 0.0,
+    cutoff: float = np.inf,
 ) -> Solution:
     """Move each centre to the mean of its inliers, until a move gains less than `tolerance`."""
-    solution = evaluate(points, centers, budget)
+    solution = evaluate_near(points, centers, budget, cutoff)
     for _ in range(n_iterations):
         centers = means(points.rows, solution.kept, solution.labels, solution.centers)
         shifts = np.square(centers - solution.centers).sum(axis=1)

@@ -67,6 +67,7 @@ class Solver:
     rng: np.random.Generator
     effort: Effort = THOROUGH
     clear: bool = field(default=False, init=False)  # whether the last search left no doubt
+    _cutoff: float = field(default=np.inf, init=False)  # the last one seen, which speeds up Lloyd
 
     def solve(self, *warm: Array) -> Solution:
         """The best of a search from the best `warm` centres, and of searches from fresh seeds."""
@@ -112,7 +113,9 @@ class Solver:
         return best
 
     def lloyd(self, centers: Array, tolerance: float = _GAIN / 4) -> Solution:
-        return trimmed_lloyd(self.points, centers, self.budget, self.effort.n_iterations, tolerance)
+        return trimmed_lloyd(
+            self.points, centers, self.budget, self.effort.n_iterations, tolerance, self._cutoff
+        )
 
     def _seed(self, centers: Array | None, factor: float) -> Array:
         """`centers`, topped up to k. Θ follows the radius as seeds are added."""
@@ -135,6 +138,7 @@ class Solver:
         penalty = np.inf
         for _ in range(self.n_clusters + 1 if self.effort.patience else 1):
             now = trim(search.distances[0] + self.points.spreads, self.points.weights, self.budget)
+            self._cutoff = now.cutoff
             penalty = min(penalty, factor * now.cutoff)  # a rising Θ could undo swaps for ever
             candidates = search.sample(_N_CANDIDATES, penalty, self.rng)
             if not search.improve(candidates, penalty, now.cost / (8 * self.n_clusters)):

@@ -35,6 +35,6 @@ def assign_valid(clustering: Clustering, batch: Batch, valid: Array) -> tuple[Ar
     """Like `assign_many`, but the rows that are not `valid` get the label -1 and the score 0."""
     if valid.all():
         return assign_many(clustering, batch)
-    labels, scores = np.full(len(valid), -1), np.zeros(len(valid))
+    labels, scores = np.full(len(valid), -1, np.int32), np.zeros(len(valid))
     labels[valid], scores[valid] = assign_many(clustering, batch.only(valid))
     return labels, scores
