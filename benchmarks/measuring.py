@@ -29,13 +29,13 @@ def alternating(runs, repeats=5):
 
 
 def peak_megabytes(run):
-    """How far `run()` raises this process's resident memory. Linux only."""
+    """How far `run()` raises this process's resident memory, and its result. Linux only."""
     gc.collect()
     ctypes.CDLL(None).malloc_trim(0)
     Path("/proc/self/clear_refs").write_text("5")
     before = status_megabytes("VmRSS")
-    run()
-    return status_megabytes("VmHWM") - before
+    result = run()
+    return status_megabytes("VmHWM") - before, result
 
 
 def status_megabytes(field):

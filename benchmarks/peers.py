@@ -77,7 +77,7 @@ RIVER = {
     "river KMeans": lambda k, seed: cluster.KMeans(k, seed=seed),
     "river STREAMKMeans": lambda k, seed: cluster.STREAMKMeans(10 * k, k, seed=seed),
     "river CluStream": lambda k, seed: cluster.CluStream(
-        k, max(100, 2 * k), time_gap=1000, seed=seed
+        k, max(100, 2 * k), time_gap=250, seed=seed
     ),
 }
 

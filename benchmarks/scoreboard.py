@@ -1,6 +1,7 @@
 """Rate, trimmed cost and peak memory beside every peer, on the same rows."""
 
 from functools import partial
+from itertools import product
 from statistics import median
 from typing import NamedTuple
 
@@ -14,7 +15,9 @@ from .hard_streams import scatter
 from .measuring import PICTURES, available, peak_megabytes, table, timed
 from .real_streams import STREAM_CASES
 
-_RIVER_WORK = 2_000_000  # rows × features × clusters; river's models would take hours over more
+# River's models would take hours over every row, so they get about this many, evenly spaced.
+_RIVER_ROWS = {"river KMeans": 20_000, "river STREAMKMeans": 20_000, "river CluStream": 1000}
+_SLOW_SECONDS = 2.0  # a slower contender runs only once
 
 
 class Score(NamedTuple):
@@ -43,32 +46,31 @@ def contenders(rows, k, share):
         "MiniBatchKMeans": partial(peers.mini_batch, rows, k, *peers.best_mini_batch(rows, k)),
     }
     for name, peer in {"KMeans": peers.kmeans, "faiss": peers.faiss_kmeans}.items():
-        tries = [partial(peer, rows, k, n_threads) for n_threads in peers.THREADS]
-        runs[name] = min(tries, key=lambda run: timed(run)[0])
+        trials = {t: timed(partial(peer, rows[::30], k, t))[0] for t in peers.THREADS}
+        n_threads = min(trials, key=trials.get)
+        runs[name] = partial(peer, rows, k, n_threads)
     fed = {name: (run, len(rows)) for name, run in runs.items()}
-    dicts = peers.as_dicts(rows[: max(_RIVER_WORK // (k * rows.shape[1]), 1000)])
-    for name, make in peers.RIVER.items():
-        if k * rows.shape[1] <= 1000:
-            fed[name] = (
-                lambda seed, make=make: peers.river_centers(make(k, seed), dicts),
-                len(dicts),
-            )
+    for name, make in peers.RIVER.items() if rows.shape[1] <= 64 else ():
+        dicts = peers.as_dicts(rows[:: max(len(rows) // _RIVER_ROWS[name], 1)])
+        fed[name] = lambda seed, m=make, d=dicts: peers.river_centers(m(k, seed), d), len(dicts)
     return fed
 
 
 def measure(rows, k, share, reference):
-    fed = contenders(rows, k, share)
-    turns = [
-        {name: timed(partial(run, seed=seed)) for name, (run, _) in fed.items()}
-        for seed in range(3)
-    ]
+    fed, runs, megabytes = contenders(rows, k, share), {}, {}
+    for name, (run, _) in fed.items():
+        megabytes[name], first = peak_megabytes(partial(timed, partial(run, seed=0)))
+        runs[name] = [first] if first[0] > _SLOW_SECONDS else []
+    quick = [name for name in fed if not runs[name]]
+    for seed, name in product(range(3), quick):
+        runs[name].append(timed(partial(fed[name][0], seed=seed)))
     return {
         name: Score(
-            n_rows / median(turn[name][0] for turn in turns) / 1e6,
-            median(trimmed_cost(rows, turn[name][1], share) for turn in turns) / reference,
-            peak_megabytes(partial(run, seed=0)),
+            fed[name][1] / median(seconds for seconds, _ in own) / 1e6,
+            median(trimmed_cost(rows, centers, share) for _, centers in own) / reference,
+            megabytes[name],
         )
-        for name, (run, n_rows) in fed.items()
+        for name, own in runs.items()
     }
 
 
