@@ -82,7 +82,7 @@ def detection():
 
 def main(_):
     dicts = as_dicts(scatter(0, n=200_000, d=32, k=20).rows)
-    lines = (rates(dicts[:n]) for n in (20_000, 100_000))
+    lines = (rates(dicts[:n]) for n in (20_000, 200_000))
     table(["rows", "`learn_one`", "`predict_one`", "both"], lines)
     table(["rows", "median pause, ms", "99.9th percentile", "longest"], [pauses(dicts, 10)])
     table(["Shuttle", "progressive ROC AUC", "rows a second"], detection())
