@@ -43,7 +43,7 @@ class Points(NamedTuple):
     def take(self, indices: Array) -> Points:
         """The points at these positions, in double precision."""
         rows = np.empty((len(indices), self.rows.shape[1]))
-        take_rows(frozen(self.rows), indices, rows)
+        take_rows(frozen(self.rows), np.asarray(indices), rows)
         return Points(frozen(rows), self.weights[indices], self.spreads[indices])
 
 
