@@ -13,11 +13,12 @@ demo: $(STAMP)-base
 
 test: $(STAMP)-test
 	$(BIN)/pytest -q -n 2 --dist loadfile
-	NUMBA_BOUNDSCHECK=1 NUMBA_CACHE_DIR=build/boundscheck $(BIN)/pytest -q tests/core/test_kernels.py
+	NUMBA_BOUNDSCHECK=1 NUMBA_CACHE_DIR=build/boundscheck $(BIN)/pytest -q tests/core/kernels tests/core/solver tests/core/summary
 
 lint: $(STAMP)-test
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
+	$(BIN)/lint-imports --no-cache
 	$(BIN)/mypy
 
 bench: $(STAMP)-bench
@@ -27,7 +28,8 @@ paper: $(STAMP)-bench
 	$(BIN)/python -m benchmarks --data $(DATA) paper
 
 clean:
-	rm -rf build *.egg-info .venv/installed-* core/__pycache__
+	rm -rf build *.egg-info .venv/installed-*
+	find core -name __pycache__ -prune -exec rm -r {} +
 
 $(BIN)/pip:
 	$(PYTHON) -m venv .venv

@@ -15,3 +15,6 @@ __all__ = [
     "Reject",
     "SummaryCombineFn",
 ]
+
+
+Assignment.__module__ = Reject.__module__ = __name__  # for pickles to name

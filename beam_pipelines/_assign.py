@@ -1,7 +1,5 @@
 """Labels and scores for the rows of a `PCollection`."""
 
-from __future__ import annotations
-
 import os
 from collections.abc import Hashable, Iterator, Sequence
 from typing import Any, NamedTuple
@@ -11,22 +9,10 @@ import numpy as np
 from apache_beam.io.filesystems import FileSystems
 
 from trimstream.core import Clustering
-from trimstream.core._checks import mismatch
+from trimstream.core._seam import Batch, Names, labeller_of, mismatch
 from trimstream.streaming import RobustKMeans
-from trimstream.streaming._assignment import assign_many, assign_one
-from trimstream.streaming._batches import Batch
-from trimstream.streaming._rows import Packer
 
-from ._elements import (
-    Features,
-    Reject,
-    WithRejects,
-    bad_rows,
-    checked_features,
-    count_rows,
-    is_result,
-    parse,
-)
+from ._elements import Reject, WithRejects, bad_rows, checked_features, count_rows, is_result, parse
 
 Model = Clustering | str | os.PathLike[str]
 
@@ -40,11 +26,11 @@ class Assignment(NamedTuple):
 
 
 class Assigner:
-    def __init__(self, model: Model, features: Features | None) -> None:
+    def __init__(self, model: Model, features: Names | None) -> None:
         if not isinstance(model, Clustering):
             with FileSystems.open(os.fspath(model), compression_type="uncompressed") as stream:
                 model = RobustKMeans.from_bytes(stream.read()).clustering
-        self.clustering, self._packer, self._features = model, Packer(model.features), features
+        self.clustering, self._labeller, self._features = model, labeller_of(model), features
 
     def __call__(self, element: Any) -> Iterator[Assignment | Reject]:
         """A reject for each bad row, and an assignment for the rest, if any."""
@@ -58,7 +44,7 @@ class Assigner:
             if isinstance(rows, Batch):
                 yield from self._assign_block(element, rows)
             else:
-                yield Assignment(element, *assign_one(self.clustering, self._packer, rows))
+                yield Assignment(element, *self._labeller.one(rows))
         except (ValueError, TypeError) as error:
             yield Reject(element, str(error), count_rows(element))
 
@@ -66,9 +52,10 @@ class Assigner:
         valid = batch.valid_rows()
         if not valid.all():
             yield from bad_rows(batch)
-            element, batch = _rows_of(element, batch, np.flatnonzero(valid)), batch.only(valid)
+            good = np.flatnonzero(valid)
+            element, batch = _rows_of(element, batch, good), batch.only(good)
         if valid.any():
-            yield Assignment(element, *assign_many(self.clustering, batch))
+            yield Assignment(element, *self._labeller.many(batch))
 
 
 def _rows_of(element: Any, batch: Batch, positions: Any) -> Any:
@@ -102,7 +89,7 @@ class AssignClusters(WithRejects):
 
 
 class _Assign(beam.DoFn):
-    def __init__(self, model: Model | None, features: Features | None) -> None:
+    def __init__(self, model: Model | None, features: Names | None) -> None:
         super().__init__()
         self._model, self._features = model, features
 

@@ -1,7 +1,5 @@
 """The coordinator: it merges the workers' summaries."""
 
-from __future__ import annotations
-
 import logging
 from collections.abc import Hashable, Iterable, Sequence
 from typing import Any
@@ -9,8 +7,9 @@ from typing import Any
 import apache_beam as beam
 
 from trimstream.core import Summary
+from trimstream.core._seam import summariser_of, summary_around
 
-from ._elements import ROWS_READ, Reject, checked_features
+from ._elements import ROWS_READ, Reject
 from ._tally import Recipe, Tally
 
 _LOGGER = logging.getLogger("trimstream")
@@ -24,7 +23,7 @@ class TallyCombineFn(beam.CombineFn):
         self._recipe = recipe
 
     def display_data(self) -> dict[str, Any]:
-        return {name: str(value) for name, value in self._recipe._asdict().items()}
+        return self._recipe.display_data()
 
     def create_accumulator(self) -> Tally:
         return Tally(self._recipe)
@@ -68,13 +67,13 @@ class SummaryCombineFn(TallyCombineFn):
         features: Sequence[Hashable] | None = None,
         n_threads: int | None = None,
     ) -> None:
-        features = checked_features(features)
-        super().__init__(Recipe(n_clusters, outlier_fraction, size, seed, n_threads, features))
-        self._recipe.summary()  # fail now, not on a worker
+        super().__init__(
+            Recipe.checked(n_clusters, outlier_fraction, size, seed, n_threads, features)
+        )
 
     def add_input(self, accumulator: Tally, element: Any) -> Tally:
         if isinstance(element, Summary):
-            accumulator.add_summary(element, frozenset(element.features))
+            accumulator.add_summary(summariser_of(element), frozenset(element.features))
             return accumulator
         before = accumulator.n_rows
         _report(accumulator.add(element))
@@ -82,10 +81,10 @@ class SummaryCombineFn(TallyCombineFn):
         return accumulator
 
     def extract_output(self, accumulator: Tally) -> Summary:
-        summary, rejects = accumulator.settled()
+        summariser, rejects = accumulator.settled()
         _report(rejects)
-        summary._compact()
-        return summary
+        summariser.compact()
+        return summary_around(summariser)
 
 
 def _report(rejects: Sequence[Reject]) -> None:

@@ -10,13 +10,11 @@ import apache_beam as beam
 import numpy as np
 from apache_beam.metrics import Metrics
 
-from trimstream.core import _checks as checks
-from trimstream.streaming._batches import Batch, as_frame
+from trimstream.core._seam import Batch, Names, as_frame, check_width, mismatch
 
 ROWS_READ = Metrics.counter("trimstream", "rows_read")
 ROWS_REJECTED = Metrics.counter("trimstream", "rows_rejected")
 
-Features = tuple[Hashable, ...]
 # What elements must share to be clustered together: an array's width, or a table's columns.
 # Dicts may have any keys, and their shape is None.
 Shape = int | frozenset[Hashable] | None
@@ -47,7 +45,7 @@ class WithRejects(beam.PTransform):
 
     def with_rejects(self) -> Self:
         """The same transform, giving a pair: its results, and a `PCollection` of `Reject`s."""
-        twin = copy.copy(self)
+        twin: Self = copy.copy(self)
         twin._wants_rejects = True
         return twin
 
@@ -61,7 +59,7 @@ class WithRejects(beam.PTransform):
         return results, rejects | "Rejects" >> beam.Flatten()
 
 
-def parse(element: Any, features: Features | None = None) -> tuple[dict[Any, Any] | Batch, Shape]:
+def parse(element: Any, features: Names | None = None) -> tuple[dict[Any, Any] | Batch, Shape]:
     """One row as a dict, or many as a batch. Their values are still unchecked.
 
     `features` picks among named columns, and names those of an array.
@@ -81,36 +79,36 @@ def parse(element: Any, features: Features | None = None) -> tuple[dict[Any, Any
         return element, None
     row = {feature: element[feature] for feature in features if feature in element}
     if element and not row:
-        raise ValueError(checks.mismatch(features, list(element)))
+        raise ValueError(mismatch(features, list(element)))
     return row, None
 
 
-def _positional(values: Sequence[Any], features: Features | None) -> tuple[dict[Any, Any], Shape]:
+def _positional(values: Sequence[Any], features: Names | None) -> tuple[dict[Any, Any], Shape]:
     _check_width(len(values), features)
     if features is None:
         return dict(enumerate(values)), len(values)
     return dict(zip(features, values, strict=True)), None
 
 
-def _block(element: Any, features: Features | None) -> tuple[Batch, Shape]:
+def _block(element: Any, features: Names | None) -> tuple[Batch, Shape]:
     frame = as_frame(element)
     if frame is None and not isinstance(element, list | tuple) and not hasattr(element, "shape"):
         raise ValueError(f"expected a row or a block of rows, not {type(element).__name__}")
     if frame is not None and features is not None:
         if not set(features) <= set(frame.columns):
-            raise ValueError(checks.mismatch(features, frame.columns))
+            raise ValueError(mismatch(features, frame.columns))
         columns = list(map(tuple(frame.columns).index, features))
         element = frame[:, columns].to_native()
     batch = Batch.of(element)
-    _check_width(len(batch.features), features)
+    _check_width(len(batch.names), features)
     if features is not None:
-        return batch._replace(features=features), None
+        return batch._replace(names=features), None
     if frame is None:
-        return batch, len(batch.features)
-    return batch, None if batch.sparse else frozenset(batch.features)
+        return batch, len(batch.names)
+    return batch, None if batch.open_ended else frozenset(batch.names)
 
 
-def _check_width(width: int, features: Features | None) -> None:
+def _check_width(width: int, features: Names | None) -> None:
     if not width:
         raise ValueError("the rows have no columns")
     if features is not None and width != len(features):
@@ -127,18 +125,18 @@ def count_rows(element: Any) -> int:
 def bad_rows(batch: Batch) -> list[Reject]:
     """A reject for each bad row: an array for an array's, and a dict for a table's."""
     rejects = []
-    for position, fault in checks.faults(batch.matrix, batch.features):
+    for position, fault in batch.faults():
         row: Any = batch.matrix[position].copy()
         if batch.frame is not None:
-            row = dict(zip(batch.features, row.tolist(), strict=True))
+            row = dict(zip(batch.names, row.tolist(), strict=True))
         rejects.append(Reject(row, fault))
     return rejects
 
 
-def checked_features(features: Sequence[Hashable] | None) -> Features | None:
+def checked_features(features: Sequence[Hashable] | None) -> Names | None:
     if features is None:
         return None
     if isinstance(features, str) or not 0 < len(features) == len(set(features)):
         raise ValueError(f"features must be a list of distinct names, not {features!r}")
-    checks.check_width(len(features))
+    check_width(len(features))
     return tuple(features)

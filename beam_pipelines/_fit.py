@@ -1,13 +1,12 @@
 """The transforms that fit clusters."""
 
-from __future__ import annotations
-
 from collections.abc import Hashable, Iterator, Sequence
 from typing import Any
 
 import apache_beam as beam
 
-from ._combiner import SummaryCombineFn
+from trimstream.core._seam import solve
+
 from ._elements import WithRejects, is_result
 from ._kmeans_parallel import oversampled_tallies
 from ._summarise import tallies_of
@@ -34,15 +33,13 @@ class _Fit(WithRejects):
         if method not in METHODS:
             raise ValueError(f"method must be 'merge' or 'kmeans||', not {method!r}")
         self._method = method
-        self._combiner = SummaryCombineFn(
-            n_clusters, outlier_fraction, size, seed, features=features, n_threads=n_threads
-        )
+        self._recipe = Recipe.checked(n_clusters, outlier_fraction, size, seed, n_threads, features)
 
     def display_data(self) -> dict[str, Any]:
-        return {**self._combiner.display_data(), "method": self._method}
+        return {**self._recipe.display_data(), "method": self._method}
 
     def expand(self, rows: beam.PCollection) -> Any:
-        tallies, mixed = merged_tallies(rows, self._combiner._recipe, self._method, self._keyed)
+        tallies, mixed = merged_tallies(rows, self._recipe, self._method, self._keyed)
         solved = tallies | "Solve" >> beam.FlatMap(_solve, self._keyed)
         return self._outputs(solved | "Results" >> beam.Filter(is_result), [*mixed, solved])
 
@@ -86,6 +83,6 @@ def merged_tallies(rows: Any, recipe: Recipe, method: str, keyed: bool) -> tuple
 
 def _solve(pair: tuple[Hashable, Tally], keyed: bool) -> Iterator[Any]:
     key, tally = pair
-    summary, rejects = tally.settled()
-    yield (key, summary.solve()) if keyed else summary.solve()
+    summariser, rejects = tally.settled()
+    yield (key, solve(summariser)) if keyed else solve(summariser)
     yield from (reject._replace(key=key).counted() for reject in rejects)

@@ -1,7 +1,5 @@
 """The adapter for Beam's `RunInference`."""
 
-from __future__ import annotations
-
 from collections.abc import Hashable, Iterator, Sequence
 from typing import Any
 

@@ -4,9 +4,6 @@ A first pass with a small summary finds the features and the bad rows, and draws
 The pilot gives the first seed, and each round's Θ. A last pass summarises around the seeds.
 """
 
-from __future__ import annotations
-
-import zlib
 from collections import defaultdict
 from collections.abc import Hashable, Iterable, Iterator
 from contextlib import suppress
@@ -16,15 +13,9 @@ import apache_beam as beam
 import numpy as np
 from apache_beam.pvalue import AsDict
 
-from trimstream.core._checks import as_floats, tamed
-from trimstream.core._distances import nearest
-from trimstream.core._jit import Array
-from trimstream.core._kmeans_parallel import N_ROUNDS, Offer, first_seed
-from trimstream.core._points import Points
-from trimstream.core._trimming import cutoff
-from trimstream.streaming._batches import Batch
+from trimstream.core._seam import N_ROUNDS, Array, Batch, Features, Names, Offer, Round, as_floats
 
-from ._elements import Features, Shape, count_rows, is_result, parse
+from ._elements import Shape, count_rows, is_result, parse
 from ._summarise import SummariseEach, combined, tallies_of, with_no_key
 from ._tally import Recipe, Tally
 
@@ -32,24 +23,15 @@ _BATCH_ROWS = 8192
 _PILOT_SIZE = 512
 
 
-class Round(NamedTuple):
-    """What every worker knows of one key, as a round starts."""
+class _Progress(NamedTuple):
+    """What every worker knows of one key."""
 
-    features: Features
+    features: Names
     shapes: list[Shape]
-    pilot: Points
-    entropy: int
-    seeds: Array
-    penalty: float = np.inf
-
-    def with_seeds(self, more: Array, outlier_fraction: float) -> Round:
-        seeds, pilot = np.vstack([self.seeds, more]), self.pilot
-        distances = nearest(pilot.rows, seeds)[1]
-        radius = cutoff(distances, pilot.weights, outlier_fraction * pilot.weight)
-        return self._replace(seeds=seeds, penalty=2 * radius or np.inf)
+    round: Round
 
 
-Rounds = dict[Hashable, Round]
+Rounds = dict[Hashable, _Progress]
 
 
 def oversampled_tallies(rows: beam.PCollection, recipe: Recipe, keyed: bool) -> tuple[Any, Any]:
@@ -71,22 +53,18 @@ def oversampled_tallies(rows: beam.PCollection, recipe: Recipe, keyed: bool) -> 
             | f"Round {number}: bid" >> beam.Map(_offer, AsDict(rounds), factor, number)
             | f"Round {number}: choose" >> beam.CombinePerKey(Offer.merged, factor)
         )
-        advance = beam.Map(_advance, AsDict(rounds), recipe.outlier_fraction)
-        rounds = offers | f"Round {number}: add seeds" >> advance
+        rounds = offers | f"Round {number}: add seeds" >> beam.Map(_advance, AsDict(rounds))
     tallies = blocks | "Summarise" >> beam.ParDo(_SummariseAround(recipe, False), AsDict(rounds))
     return combined(tallies, recipe, "Coordinate", rows, keyed), [mixed, opened]
 
 
 def _open(key: Hashable, tally: Tally) -> Iterator[Any]:
-    summary, rejects = tally.settled()
+    summariser, rejects = tally.settled()
     yield from (reject._replace(key=key).counted() for reject in rejects)
-    if summary.total_weight:
-        pilot = summary._evidence().sample
-        state = Round(summary.features, tally.accepted(), pilot, summary._seed, pilot.rows[:0])
-        yield (
-            key,
-            state.with_seeds(first_seed(pilot, summary._rng()), tally.recipe.outlier_fraction),
-        )
+    if (state := summariser.state).weight:
+        share = tally.recipe.outlier_fraction
+        first = Round.first(state.snapshot().sample, share, state.seed, state.rng())
+        yield key, _Progress(state.features.names, tally.accepted(), first)
 
 
 def _size(element: tuple[Hashable, Any]) -> int:
@@ -94,7 +72,7 @@ def _size(element: tuple[Hashable, Any]) -> int:
 
 
 def _clean_blocks(
-    elements: Iterable[tuple[Hashable, Any]], features: Features | None, rounds: Rounds
+    elements: Iterable[tuple[Hashable, Any]], features: Names | None, rounds: Rounds
 ) -> Iterator[tuple[Hashable, Array]]:
     """The good rows, in the order of their key's features. The first pass reported the others."""
     singles, batches = defaultdict(list), []
@@ -111,21 +89,18 @@ def _clean_blocks(
         values = np.fromiter((row.get(name, 0) for row in group for name in names), object)
         batches.append((key, Batch(as_floats(values).reshape(len(group), -1), names)))
     for key, batch in batches:
-        matrix = batch.only(batch.valid_rows()).arranged(rounds[key].features).matrix
-        if len(matrix):
-            yield key, tamed(as_floats(matrix))
+        if len(matrix := Features(rounds[key].features).checked(batch.without_bad_rows()[0])):
+            yield key, matrix
 
 
 def _offer(block: tuple[Hashable, Array], rounds: Rounds, factor: int, number: int) -> Any:
     key, rows = block
-    state = rounds[key]
-    rng = np.random.default_rng([state.entropy, number, zlib.crc32(rows[:64].tobytes())])
-    return key, Offer.of(Points.raw(rows), state.seeds, state.penalty, factor, rng)
+    return key, rounds[key].round.offer(rows, factor, number)
 
 
-def _advance(chosen: tuple[Hashable, Offer], rounds: Rounds, outlier_fraction: float) -> Any:
+def _advance(chosen: tuple[Hashable, Offer], rounds: Rounds) -> Any:
     key, offer = chosen
-    return key, rounds[key].with_seeds(offer.rows, outlier_fraction)
+    return key, rounds[key]._replace(round=rounds[key].round.with_seeds(offer.rows))
 
 
 class _SummariseAround(SummariseEach):
@@ -139,7 +114,7 @@ class _SummariseAround(SummariseEach):
         key, rows = element
         state = rounds[key]
         tally = self._tally(key, window, timestamp, self._recipe._replace(features=state.features))
-        tally.seeds = state.seeds
+        tally.seeds = state.round.seeds
         self._n_values -= tally.n_values
         tally.add_batch(Batch(rows, state.features), frozenset(state.features))
         yield from self._release_if_crowded(tally)

@@ -1,7 +1,5 @@
 """Rows become tallies before any shuffle, whether or not the runner lifts combiners."""
 
-from __future__ import annotations
-
 from collections.abc import Hashable, Iterator
 from typing import Any
 

@@ -2,20 +2,25 @@
 
 from __future__ import annotations
 
-import zlib
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from trimstream.core import Summary
-from trimstream.core._checks import mismatch
-from trimstream.core._jit import Array
-from trimstream.streaming._batches import Batch
-from trimstream.streaming._feed import Feed
-from trimstream.streaming._rows import naturally_sorted
+from trimstream.core._seam import (
+    Array,
+    BadRowError,
+    Batch,
+    Names,
+    Row,
+    Settings,
+    Summariser,
+    mismatch,
+    naturally_sorted,
+    summary_around,
+)
 
-from ._elements import Features, Reject, Shape, bad_rows, count_rows, parse
+from ._elements import Reject, Shape, bad_rows, checked_features, count_rows, parse
 
 
 class Recipe(NamedTuple):
@@ -26,10 +31,23 @@ class Recipe(NamedTuple):
     size: int | None
     seed: int | None
     n_threads: int | None
-    features: Features | None
+    features: Names | None
 
-    def summary(self) -> Summary:
-        return Summary(*self[:4], n_threads=self.n_threads)
+    @classmethod
+    def checked(cls, *fields: Any) -> Recipe:
+        """Fail now, not on a worker."""
+        recipe = cls(*fields)._replace(features=checked_features(fields[-1]))
+        recipe.summariser()
+        return recipe
+
+    def summariser(self) -> Summariser:
+        settings = Settings.checked(self.n_clusters, self.outlier_fraction, self.size, None, None)
+        summariser = Summariser.empty(settings, self.seed, self.n_threads)
+        summariser.include(self.features or ())
+        return summariser
+
+    def display_data(self) -> dict[str, Any]:
+        return {name: str(value) for name, value in self._asdict().items()}
 
 
 class Tally:
@@ -37,28 +55,28 @@ class Tally:
 
     def __init__(self, recipe: Recipe, seeds: Array | None = None) -> None:
         self.recipe, self.seeds = recipe, seeds
-        self.feeds: dict[Shape, Feed] = {}
+        self.by_shape: dict[Shape, Summariser] = {}
         self.n_rows = 0  # good or bad
         # Short cuts past `parse`, for rows like the last ones.
-        self._for_dicts: Feed | None = None
-        self._for_arrays: Feed | None = None
+        self._for_dicts: Summariser | None = None
+        self._for_arrays: Summariser | None = None
 
     def add(self, element: Any) -> Sequence[Reject]:
         """Add the good rows of an element, and return the bad ones."""
         try:
             if type(element) is dict and self._for_dicts:
-                self._for_dicts.add_one(element)
-            elif not (
+                self._for_dicts.add_row(element)
+            elif (
                 type(element) is np.ndarray
                 and self._for_arrays
-                and self._for_arrays.add_if_plain(element)
+                and (packed := self._for_arrays.features.pack_array(element))
             ):
+                self._for_arrays.add_packed(packed)
+            else:
                 rows, shape = parse(element, self.recipe.features)
                 if isinstance(rows, Batch):
                     return self.add_batch(rows, shape)
-                feed = self._feed(shape)
-                feed.add_one(rows)
-                self._remember(feed, shape)
+                self._add_row(rows, shape)
         except (ValueError, TypeError) as error:
             self.n_rows += count_rows(element)
             return [Reject(element, str(error), count_rows(element))]
@@ -66,88 +84,88 @@ class Tally:
         return ()
 
     def add_batch(self, batch: Batch, shape: Shape) -> list[Reject]:
-        feed, rejects = self._feed(shape), []
+        summariser, rejects = self._summariser(shape), []
         try:
-            feed.add_many(batch, None, self.seeds)
-        except ValueError:  # nothing was added
+            summariser.add_batch(batch, None, self.seeds)
+        except BadRowError:  # nothing was added
             rejects = bad_rows(batch)
-            feed.add_many(batch.only(batch.valid_rows()), None, self.seeds)
-        self.n_rows += len(batch.matrix)
+            summariser.add_batch(*batch.without_bad_rows(), self.seeds)
+        self.n_rows += batch.size
         return rejects
 
-    def add_summary(self, summary: Summary, shape: Shape) -> None:
-        self._feed(shape).merge(summary)
+    def add_summary(self, summariser: Summariser, shape: Shape) -> None:
+        self._summariser(shape).merge(summariser)
 
     def merge(self, other: Tally) -> None:
-        for shape, feed in other.feeds.items():
-            self.add_summary(feed.summary, shape)
+        for shape, summariser in other.by_shape.items():
+            self.add_summary(summariser, shape)
 
     def compacted(self) -> Tally:
         """Ready to travel, in no more than a summary's cap."""
-        for feed in self.feeds.values():
-            feed.summary._compact(self.seeds)
+        for summariser in self.by_shape.values():
+            summariser.compact(self.seeds)
         self.seeds = None
         return self
 
     @property
     def n_values(self) -> int:
         """About how many numbers this holds in memory."""
-        return sum(min(self.n_rows * len(f.packer.features), 2**23) for f in self.feeds.values())
+        return sum(min(self.n_rows * s.features.width, 2**23) for s in self.by_shape.values())
 
     def fingerprint(self) -> int:
-        """A hash of a few of its rows."""
-        summaries = [feed.summary for feed in self.feeds.values()]
-        parts = [s._buffer.contents()[0] for s in summaries]
-        parts += [b.points.rows for s in summaries for b in s._history.flattened().blocks]
-        return zlib.crc32(b"".join(rows[:4].tobytes() for rows in parts))
+        return sum(summariser.fingerprint() for summariser in self.by_shape.values())
 
     def accepted(self) -> list[Shape]:
         """The shape with the most rows, and any other that fits it."""
-        if not self.feeds:
+        if not self.by_shape:
             return []
-        summaries = {shape: feed.summary for shape, feed in self.feeds.items()}
-        first, *others = sorted(summaries, key=lambda s: (-summaries[s].total_weight, repr(s)))
-        shapes, features = [first], set(summaries[first].features)
+        first, *others = sorted(
+            self.by_shape, key=lambda s: (-self.by_shape[s].state.weight, repr(s))
+        )
+        shapes, features = [first], set(self.by_shape[first].features.names)
         fixed = first is not None
         for shape in others:
-            own = set(summaries[shape].features)
+            own = set(self.by_shape[shape].features.names)
             if own == features or (own & features and (shape is None or not fixed)):
                 shapes.append(shape)
                 fixed |= shape is not None
         return shapes
 
-    def settled(self) -> tuple[Summary, list[Reject]]:
+    def settled(self) -> tuple[Summariser, list[Reject]]:
         """One summary of the accepted shapes, and rejects for the rows of the others."""
-        shapes, summary = self.accepted(), self.recipe.summary()
-        if self.recipe.features or (shapes and shapes[0] is None):
-            met = {feature for shape in shapes for feature in self.feeds[shape].summary.features}
-            summary._widen(self.recipe.features or naturally_sorted(met))
+        shapes, merged = self.accepted(), self.recipe.summariser()
+        if shapes and shapes[0] is None:
+            met = {name for shape in shapes for name in self.by_shape[shape].features.names}
+            merged.include(naturally_sorted(met))
         for shape in shapes:
-            summary._merge(self.feeds[shape].summary)
-        misfits = (feed.summary for shape, feed in self.feeds.items() if shape not in shapes)
-        return summary, [reject for misfit in misfits for reject in _rejects(misfit, summary)]
+            merged.merge(self.by_shape[shape])
+        misfits = (own for shape, own in self.by_shape.items() if shape not in shapes)
+        return merged, [
+            reject for own in misfits for reject in _rejects(own, merged.features.names)
+        ]
 
-    def _remember(self, feed: Feed, shape: Shape) -> None:
+    def _add_row(self, row: Row, shape: Shape) -> None:
+        summariser = self._summariser(shape)
+        summariser.add_row(row)
         if shape is None and self.recipe.features is None:
-            self._for_dicts = feed
+            self._for_dicts = summariser
         else:
-            self._for_arrays = feed
+            self._for_arrays = summariser
 
-    def _feed(self, shape: Shape) -> Feed:
-        if shape not in self.feeds:
-            summary = self.recipe.summary()
-            summary._widen(self.recipe.features or ())
-            self.feeds[shape] = Feed(summary)
-        return self.feeds[shape]
+    def _summariser(self, shape: Shape) -> Summariser:
+        if shape not in self.by_shape:
+            self.by_shape[shape] = self.recipe.summariser()
+        return self.by_shape[shape]
 
 
-def _rejects(misfit: Summary, accepted: Summary) -> Iterator[Reject]:
+def _rejects(misfit: Summariser, accepted: Names) -> Iterator[Reject]:
     """The rows themselves while they are few, and otherwise their summary."""
-    if not misfit.total_weight:
+    state, names = misfit.state, misfit.features.names
+    if not state.weight:
         return
-    reason, evidence = mismatch(accepted.features, misfit.features), misfit._evidence()
-    if evidence.reach:
-        yield Reject(misfit, reason, round(misfit.total_weight))
+    reason, snapshot = mismatch(accepted, names), state.snapshot()
+    if snapshot.reach:
+        yield Reject(summary_around(misfit), reason, round(state.weight))
         return
-    for row in evidence.representatives.rows.tolist():
-        yield Reject(dict(zip(misfit.features, row, strict=True)), reason)
+    for row in snapshot.representatives.rows.tolist():
+        yield Reject(dict(zip(names, row, strict=True)), reason)

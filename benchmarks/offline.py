@@ -6,10 +6,10 @@ from unittest import mock
 import numpy as np
 
 from trimstream.core import fit, trimmed_cost
-from trimstream.core._local_search import LocalSearch
-from trimstream.core._metrics import Metric
-from trimstream.core._points import Points
-from trimstream.core._seeding import penalty_seeding
+from trimstream.core._solver.local_search import LocalSearch
+from trimstream.core._solver.metrics import Metric
+from trimstream.core._solver.points import Points
+from trimstream.core._solver.seeding import penalty_seeding
 
 from . import peers
 from .hard_streams import STREAMS, scatter

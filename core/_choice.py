@@ -9,16 +9,17 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ._checks import checked_clusters, checked_fraction
-from ._coordinator import Evidence
-from ._distances import nearest
-from ._jit import Array
-from ._lloyd import Solution, trimmed_lloyd
-from ._points import Points
-from ._solver import Effort, Solver
-from ._summary import Summary
-from ._threads import threads
-from ._trimming import cutoff
+from ._kernels.distances import nearest
+from ._kernels.jit import Array
+from ._kernels.threads import threads
+from ._kernels.trimming import cutoff
+from ._plots import plot_costs
+from ._public_summary import Summary, summariser_of
+from ._rows.parameters import checked_clusters, checked_fraction
+from ._solver.lloyd import Solution, trimmed_lloyd
+from ._solver.points import Points
+from ._solver.search import Effort, Solver
+from ._summary.coordinator import Snapshot
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -54,9 +55,7 @@ class Choice:
 
     def plot(self) -> Figure:
         """The cost against k, with one curve for each share. This needs matplotlib."""
-        from ._plots import plot_choice
-
-        return plot_choice(self)
+        return plot_costs(self.costs, self.outlier_fractions, self.n_clusters, str(self))
 
 
 def choose(
@@ -75,17 +74,19 @@ def choose(
     """
     if not isinstance(summary, Summary):
         raise TypeError(f"expected a Summary, such as model.summary, not {type(summary).__name__}")
-    most = summary._settings.n_clusters if max_clusters is None else checked_clusters(max_clusters)
+    summariser = summariser_of(summary)
+    state = summariser.state
+    most = state.settings.n_clusters if max_clusters is None else checked_clusters(max_clusters)
     shares = tuple(sorted(set(map(checked_fraction, outlier_fractions))))
     if not shares or not summary.total_weight:
         raise ValueError(
             "there are no " + ("rows to choose from" if shares else "outlier_fractions")
         )
-    with threads(summary._n_threads):
-        evidence = summary._evidence()
-        budgets = [summary._budget(share, evidence.representatives.weight) for share in shares]
-        grid = _solve_grid(evidence.representatives, most, budgets, summary._rng())
-        costs = np.array([_costs(evidence, *line) for line in zip(grid, budgets, strict=True)])
+    with threads(summariser.n_threads):
+        snapshot = state.snapshot()
+        budgets = [state.budget(share, snapshot.representatives.weight) for share in shares]
+        grid = _solve_grid(snapshot.representatives, most, budgets, state.rng())
+        costs = np.array([_costs(snapshot, *line) for line in zip(grid, budgets, strict=True)])
         costs = np.minimum.accumulate(np.minimum.accumulate(costs, axis=0), axis=1)
         elbows = [line[k - 1] for line, c in zip(grid, costs, strict=True) if (k := _elbow(c))]
         # A large share hides whole clusters. A small one spends centres on single outliers.
@@ -93,7 +94,7 @@ def choose(
         if not elbows:
             return Choice(None, None, shares, costs)
         centers = max((found.centers for found in elbows), key=len)
-        return Choice(len(centers), _share_apart(evidence.sample, centers), shares, costs)
+        return Choice(len(centers), _share_apart(snapshot.sample, centers), shares, costs)
 
 
 def _solve_grid(
@@ -111,10 +112,10 @@ def _solve_grid(
     return grid[::-1]
 
 
-def _costs(evidence: Evidence, line: list[Solution], budget: float) -> Array:
+def _costs(snapshot: Snapshot, line: list[Solution], budget: float) -> Array:
     """Polished on the sample, which has the finer detail, unless a few wild rows make it stray."""
     exact = np.array([found.cost for found in line])
-    sampled = np.array([trimmed_lloyd(evidence.sample, s.centers, budget, 2).cost for s in line])
+    sampled = np.array([trimmed_lloyd(snapshot.sample, s.centers, budget, 2).cost for s in line])
     return sampled if np.allclose(sampled, exact, rtol=1 / 3, atol=0) else exact
 
 

@@ -1,7 +1,5 @@
 """The result of every solve and every fit."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Hashable
 from dataclasses import dataclass, field
@@ -10,14 +8,17 @@ from typing import Any
 
 import numpy as np
 
-from ._checks import MAX_VALUE, NotFiniteError, as_floats, as_matrix, first_error, scaled, tamed
-from ._distances import nearest_to_one
-from ._jit import Array, frozen, inner, kernel
-from ._metrics import EUCLIDEAN, Metric
-from ._threads import in_order, threads
-
-_SLICE_VALUES = 2**20
-_LARGEST_SCORE = 1e100  # leaves room for the arithmetic of whatever consumes the scores
+from ._kernels.jit import Array
+from ._kernels.threads import threads
+from ._labeller import Labeller
+from ._rows.batch import Batch
+from ._rows.features import Features
+from ._solver.metrics import EUCLIDEAN, Metric, SciPyMetric
+from ._solver.points import widen
+from ._solver.search import THOROUGH, Effort
+from ._storage.container import Document, current, versioned
+from ._summary.coordinator import coordinate, in_order_of
+from ._summary.summariser import Summariser
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,88 +55,72 @@ class Clustering:
             values.flags.writeable = False
             object.__setattr__(self, name, values)
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        return Clustering, tuple(getattr(self, name) for name in self.__dataclass_fields__)
+    def __getstate__(self) -> Document:
+        """Plain values, so that private names are free to move."""
+        metric = None if self._metric.has_means else vars(self._metric)
+        state = {name: getattr(self, name) for name in self.__dataclass_fields__}
+        return versioned({**state, "_metric": metric})
+
+    def __setstate__(self, state: Document) -> None:
+        state = current(state)
+        metric = EUCLIDEAN if state["_metric"] is None else SciPyMetric(**state["_metric"])
+        vars(self).update(state, _metric=metric)
+        self.__post_init__()
 
     def predict(self, X: Any) -> Array:
         """The label of each row of `X`: its nearest centre, or -1 beyond the radius."""
-        return self._assign(as_matrix(X), None, scores=False)[0]
+        return self._labeller.many(self._batch(X), scores=False)[0]
 
     def score(self, X: Any) -> Array:
         """Each row's distance from its nearest centre, over the radius. Above 1 is an outlier."""
-        return self._assign(as_matrix(X), None, labels=False)[1]
+        return self._labeller.many(self._batch(X), labels=False)[1]
 
     @cached_property
-    def _scaled_centers(self) -> Array:
-        return frozen(scaled(self.centers, self._scales))
+    def _labeller(self) -> Labeller:
+        scale_of = (
+            None if self._scales is None else dict(zip(self.features, self._scales, strict=True))
+        )
+        features = Features(self.features, scale_of)
+        return Labeller(self.centers, self.radius, features, self._metric, self._n_threads)
 
-    def _assign(
-        self, matrix: Array, extra: Array | None, labels: bool = True, scores: bool = True
-    ) -> tuple[Array, Array]:
-        """Labels and scores. `extra` adds to each row's squared distance."""
-        n_rows, width = matrix.shape
-        if len(self.centers) and width != len(self.features):
-            raise ValueError(f"expected {len(self.features)} columns, got {width}")
-        out = np.empty(n_rows * labels, np.int32), np.empty(n_rows * scores)
-
-        def assign(part: slice) -> None:
-            closest, distances = self._nearest(as_floats(matrix[part]))
-            if extra is not None and len(self.centers):
-                distances += extra[part]
-            _judge_all(closest, distances, self.radius, out[0][part], out[1][part])
-
-        step = _SLICE_VALUES // max(width, 16)
-        parts = [slice(start, start + step) for start in range(0, n_rows, step)]
-        try:
-            with threads(self._n_threads):
-                list(in_order(assign, parts) if len(parts) > 1 else map(assign, parts))
-        except NotFiniteError:
-            raise first_error(matrix, self.features if len(self.centers) else ()) from None
-        return out
-
-    def _nearest(self, rows: Array) -> tuple[Array, Array]:
-        if not len(self.centers):
-            return np.full(len(tamed(rows)), -1), np.zeros(len(rows))
-        rows = scaled(rows, self._scales)
-        if self._metric.has_means:  # a bad or huge value shows in the distance: no need to look
-            labels, distances = self._metric.nearest(rows, self._scaled_centers)
-            if distances.max() < MAX_VALUE:
-                return labels, distances
-        return self._metric.nearest(tamed(rows), self._scaled_centers)
-
-    def _assign_one(self, row: Array, extra: float) -> tuple[int, float]:
-        """`_assign` for one checked row, in a fraction of the time."""
-        if self._scales is not None:
-            row = frozen(scaled(row[None], self._scales)[0])
-        return _judge_one(row, self._scaled_centers, self.radius, extra)
+    def _batch(self, X: Any) -> Batch:
+        return Batch.of_array(X, self.features if len(self.centers) else ())
 
 
-@inner
-def _label(closest: int, distance: float, radius: float) -> int:
-    return -1 if math.sqrt(distance) > radius else closest
+def labeller_of(clustering: Clustering) -> Labeller:
+    return clustering._labeller
 
 
-@inner
-def _score(distance: float, radius: float) -> float:
-    """With a radius of 0 any distance is too far, so the score starts at 2."""
-    distance = math.sqrt(distance)
-    score = distance / radius if radius > 0 else (2.0 + distance) * (distance > 0)
-    return min(score, _LARGEST_SCORE)
+def solve(
+    summariser: Summariser,
+    n_clusters: int | None = None,
+    outlier_fraction: float | None = None,
+    effort: Effort = THOROUGH,
+    previous: Clustering | None = None,
+) -> Clustering:
+    """A `previous` clustering gives the search a warm start, and the clusters their labels."""
+    state, start = summariser.state, None
+    settings, features = state.settings, state.features
+    if not state.buffer.size and not state.history.weight:
+        return clustering_of(summariser, np.empty((0, features.width)), np.empty(0), 0.0, 0.0)
+    if previous is not None and len(previous.centers):
+        start = widen(previous._labeller.centers, features.width)
+    share = settings.outlier_fraction if outlier_fraction is None else outlier_fraction
+    with threads(summariser.n_threads):
+        snapshot, k = state.snapshot(), n_clusters or settings.n_clusters
+        budget = state.budget(share, snapshot.representatives.weight)
+        found = coordinate(snapshot, k, budget, state.rng(), effort, start)
+    order = found.by_weight()
+    if start is not None:
+        order = order[in_order_of(start, found.centers[order])]
+    centers, radius = features.unscaled(found.centers[order]), math.sqrt(found.cutoff)
+    return clustering_of(summariser, centers, found.weights[order], radius, found.cost)
 
 
-@kernel
-def _judge_all(
-    closest: Array, distances: Array, radius: float, labels: Array, scores: Array
-) -> None:
-    for row in range(len(labels)):
-        labels[row] = _label(closest[row], distances[row], radius)
-    for row in range(len(scores)):
-        scores[row] = _score(distances[row], radius)
-
-
-@kernel
-def _judge_one(row: Array, centers: Array, radius: float, extra: float) -> tuple[int, float]:
-    if not len(centers):
-        return -1, 0.0
-    closest, distance = nearest_to_one(row.reshape(1, -1), centers)
-    return _label(closest, distance + extra, radius), _score(distance + extra, radius)
+def clustering_of(
+    summariser: Summariser, centers: Array, weights: Array, radius: float, cost: float
+) -> Clustering:
+    """A clustering of the summary's features. Narrower centres have 0 in the later ones."""
+    features = summariser.features
+    found = widen(centers, features.width), weights, radius, cost
+    return Clustering(*found, features.names, features.scales, EUCLIDEAN, summariser.n_threads)

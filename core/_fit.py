@@ -1,38 +1,80 @@
-"""Clustering rows that fit in memory: checks the input, and hands it to one of the methods."""
+"""Rows that fit in memory: clustering them by one of the methods, and the cost of given centres."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
 from numbers import Real
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from . import _checks as checks
-from . import _methods as methods
 from ._clustering import Clustering
-from ._jit import Array
-from ._lloyd import Solution
-from ._metrics import EUCLIDEAN, metric_for
-from ._metropolis import Population, metropolis, sample_size
-from ._points import Points
-from ._problem import Knobs, Problem
-from ._threads import threads
-from ._trimming import budget_of
+from ._kernels.distances import nearest
+from ._kernels.jit import Array
+from ._kernels.threads import allowed_threads, threads
+from ._kernels.trimming import budget_of, trim
+from ._paper.baselines import kmeans_plus_plus, lloyd
+from ._paper.distributed import distributed
+from ._paper.kmeans_parallel import kmeans_parallel
+from ._paper.metropolis import metropolis, sample_of
+from ._paper.outlier_search import outlier_search
+from ._paper.penalty import penalty
+from ._paper.problem import Knobs, Population, Problem
+from ._public_summary import Summary
+from ._rows.batch import Batch
+from ._rows.features import checked_array
+from ._rows.messages import listed
+from ._rows.parameters import (
+    checked_clusters,
+    checked_fraction,
+    checked_seed,
+    checked_threads,
+    positive_number,
+    whole_number,
+)
+from ._rows.values import checked_weights
+from ._solver.lloyd import Solution
+from ._solver.metrics import EUCLIDEAN, metric_for
+from ._solver.points import Points
+from ._solver.search import THOROUGH, Solver
+
+_DEFAULT_FRACTION = 0.05
+_SEARCHED_ROWS = 20_000  # more rows than this are searched through their summary
+_N_STARTS = 10
+
+
+def _local_search(problem: Problem) -> Solution:
+    """Algorithm 4 to the letter if its knobs or a metric are given; otherwise the tuned solver."""
+    _, points, k, budget, rng, knobs, metric = problem
+    plain = knobs.penalties or knobs.n_steps is not None or knobs.n_iterations == 0
+    if plain or not metric.has_means:
+        return problem.best_over_ladder(lambda theta: outlier_search(problem, theta, knobs.n_steps))
+    if points.size <= _SEARCHED_ROWS:
+        effort = THOROUGH._replace(n_starts=_N_STARTS)
+        return problem.finish(Solver(points, k, budget, rng, effort).solve().centers)
+    seed = int(rng.integers(2**62))
+    summary = Summary(k, budget / points.weight, seed=seed, n_threads=allowed_threads())
+    summary.add(points.rows, points.weights)
+    return problem.finish(summary.solve().centers)
+
+
+class _Method(NamedTuple):
+    run: Callable[[Problem], Solution]
+    knobs: tuple[str, ...] = ()  # those that it uses, besides n_iterations
+    read: Callable[..., Points] = lambda population, *_: population.whole()
+
 
 _LADDER = ("epsilon", "penalties")
-# Each method, and the knobs that it uses besides n_iterations.
-_METHODS: dict[str, tuple[Callable[..., Solution], tuple[str, ...]]] = {
-    "lloyd": (methods.lloyd, ()),
-    "kmeans++": (methods.kmeans_plus_plus, ()),
-    "penalty": (methods.penalty, (*_LADDER, "n_seeds", "metric")),
-    "local-search": (methods.local_search, (*_LADDER, "n_steps", "metric")),
-    "metropolis": (metropolis, (*_LADDER, "n_seeds", "n_steps", "metric")),
-    "distributed": (methods.distributed, (*_LADDER, "n_seeds", "n_steps", "n_parts")),
-    "kmeans||": (methods.kmeans_parallel, (*_LADDER, "n_seeds", "n_steps", "n_rounds")),
+_METHODS = {
+    "lloyd": _Method(lloyd),
+    "kmeans++": _Method(kmeans_plus_plus),
+    "penalty": _Method(penalty, (*_LADDER, "n_seeds", "metric")),
+    "local-search": _Method(_local_search, (*_LADDER, "n_steps", "metric")),
+    "metropolis": _Method(metropolis, (*_LADDER, "n_seeds", "n_steps", "metric"), sample_of),
+    "distributed": _Method(distributed, (*_LADDER, "n_seeds", "n_steps", "n_parts")),
+    "kmeans||": _Method(kmeans_parallel, (*_LADDER, "n_seeds", "n_steps", "n_rounds")),
 }
-_DEFAULT_FRACTION = 0.05
 
 
 def fit(
@@ -75,30 +117,19 @@ def fit(
     >>> clustering.centers.ravel(), clustering.cost
     (array([11.,  1.]), 4.0)
     """
-    k, fraction = checks.checked_clusters(n_clusters), checks.checked_fraction(outlier_fraction)
+    k, fraction = checked_clusters(n_clusters), checked_fraction(outlier_fraction)
     knobs = Knobs(epsilon, penalties, n_seeds, n_steps, n_iterations, n_parts, n_rounds)
-    knobs, n_threads = _checked(knobs, method, metric, k), checks.checked_threads(n_threads)
-    rng, matrix = np.random.default_rng(checks.checked_seed(seed)), checks.as_matrix(X)
-    checks.check_columns(matrix)
-    mass = None if weights is None else checks.checked_weights(weights, len(matrix))
-    total = float(len(matrix) if mass is None else mass.sum())
-    budget = _budget(fraction, n_outliers, knobs.epsilon, total, weighted=mass is not None)
-    features = tuple(range(matrix.shape[1]))
-    if not total:
-        return Clustering(checks.checked_rows(matrix)[:0], np.empty(0), 0.0, 0.0, features)
-
-    population = None
-    if method == "metropolis":
-        population = Population(matrix, None if mass is None else mass.cumsum())
-    if population and (size := sample_size(k, budget / total)) < len(matrix):
-        points = population.sample(math.ceil(size), rng)
-    else:
-        points = Points.raw(checks.checked_rows(matrix), mass)
-        points = points if points.weights.all() else points.take(np.flatnonzero(points.weights))
+    knobs, n_threads = _checked(knobs, method, metric, k), checked_threads(n_threads)
+    rng, batch = np.random.default_rng(checked_seed(seed)), Batch.of_array(X)
+    mass = None if weights is None else checked_weights(weights, batch.size)
+    population, features = Population(batch, mass), batch.names
+    budget = _budget(fraction, n_outliers, knobs.epsilon, population.weight, mass is not None)
+    if not population.weight:
+        return Clustering(population.whole().rows, np.empty(0), 0.0, 0.0, features)
+    points = _METHODS[method].read(population, k, budget, rng)
     distance = EUCLIDEAN if metric is None else metric_for(metric, points.rows)
-    problem = Problem(points, k, budget, rng, knobs, distance)
     with threads(n_threads):
-        found = metropolis(problem, population) if population else _METHODS[method][0](problem)
+        found = _METHODS[method].run(Problem(population, points, k, budget, rng, knobs, distance))
     order, radius = found.by_weight(), math.sqrt(found.cutoff)
     centers, sizes = found.centers[order], found.weights[order]
     return Clustering(centers, sizes, radius, found.cost, features, None, distance, n_threads)
@@ -106,22 +137,20 @@ def fit(
 
 def _checked(knobs: Knobs, method: str, metric: Any, n_clusters: int) -> Knobs:
     if not isinstance(method, str) or method not in _METHODS:
-        raise ValueError(
-            f"method must be one of {checks.listed(list(_METHODS), 7)}, not {method!r}"
-        )
+        raise ValueError(f"method must be one of {listed(list(_METHODS), 7)}, not {method!r}")
     for name, value in {**knobs._asdict(), "metric": metric}.items():
-        if value is not None and name not in (*_METHODS[method][1], "n_iterations"):
+        if value is not None and name not in (*_METHODS[method].knobs, "n_iterations"):
             raise ValueError(f"method {method!r} does not use {name}")
     if metric is not None and knobs.n_iterations is not None:
         raise ValueError("n_iterations does not go with metric: Lloyd needs Euclidean means")
     least = {"n_seeds": 1 if method == "kmeans||" else n_clusters, "n_parts": 1, "n_rounds": 1}
     checked: dict[str, Any] = {
-        name: checks.whole_number(name, value, least.get(name, 0))
+        name: whole_number(name, value, least.get(name, 0))
         for name, value in knobs._asdict().items()
         if name.startswith("n_") and value is not None
     }
     if knobs.epsilon is not None:
-        checked["epsilon"] = checks.positive_number("epsilon", knobs.epsilon)
+        checked["epsilon"] = positive_number("epsilon", knobs.epsilon)
     if knobs.penalties is not None:
         rungs = np.ravel(np.array(knobs.penalties, object)).tolist()
         if not rungs or not all(isinstance(rung, Real) and float(rung) > 0 for rung in rungs):
@@ -137,9 +166,36 @@ def _budget(
     if n_outliers is not None:
         if fraction != _DEFAULT_FRACTION:
             raise ValueError("give outlier_fraction or n_outliers, not both")
-        budget = checks.whole_number("n_outliers", n_outliers, 0)
+        budget = whole_number("n_outliers", n_outliers, 0)
     budget = budget_of(1 + (epsilon or 0.0), budget, weighted)
     if budget and budget >= total:
         name = "n_outliers" if epsilon is None else "epsilon"
         raise ValueError(f"{name} leaves no inliers: {budget:g} outliers in a weight of {total:g}")
     return budget
+
+
+def trimmed_cost(X: Any, centers: Any, outlier_fraction: float, weights: Any = None) -> float:
+    """The sum of squared distances to the nearest centre, less the largest of them.
+
+    Of n rows, `floor(outlier_fraction * n)` are left out. With weights, that fraction of the
+    total weight is, and a row can be left out in part.
+
+    >>> trimmed_cost([[0.0], [3.0], [1000.0]], [[1.0]], outlier_fraction=0.4)
+    5.0
+    """
+    fraction, rows = checked_fraction(outlier_fraction), checked_array(X)
+    try:
+        centers = checked_array(centers)
+    except ValueError as error:
+        raise ValueError(f"centers: {error}") from None
+    mass = np.ones(len(rows)) if weights is None else checked_weights(weights, len(rows))
+    if not mass.any():
+        return 0.0
+    if not len(centers) or centers.shape[1] != rows.shape[1]:
+        raise ValueError(
+            f"expected centers with {rows.shape[1]} columns, not shape {centers.shape}"
+        )
+    with threads(None):
+        distances = nearest(rows, centers)[1]
+    budget = budget_of(fraction, float(mass.sum()), weights is not None)
+    return trim(distances[mass > 0], mass[mass > 0], budget).cost

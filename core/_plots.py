@@ -2,19 +2,18 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ._clustering import Clustering
-from ._jit import Array
-from ._points import draw
-from ._summary import Summary
+from ._kernels.jit import Array
+from ._public_summary import Summary, summariser_of
+from ._solver.points import draw
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-    from ._choice import Choice
 
 _N_SHOWN = 6000
 
@@ -27,16 +26,16 @@ def new_figure() -> Figure:
     return Figure(figsize=(8, 5.5), dpi=110, layout="constrained")
 
 
-def plot_choice(choice: Choice) -> Figure:
+def plot_costs(costs: Array, shares: Sequence[float], elbow: int | None, title: str) -> Figure:
     figure = new_figure()
-    axes, counts = figure.subplots(), np.arange(1, choice.costs.shape[1] + 1)
-    for share, costs in zip(choice.outlier_fractions, choice.costs, strict=True):
-        axes.plot(counts, costs, marker=".", label=f"{share:g}")
-    if choice.n_clusters is not None:
-        axes.axvline(choice.n_clusters, color="black", linestyle=":")
-    if choice.costs.any():
+    axes, counts = figure.subplots(), np.arange(1, costs.shape[1] + 1)
+    for share, line in zip(shares, costs, strict=True):
+        axes.plot(counts, line, marker=".", label=f"{share:g}")
+    if elbow is not None:
+        axes.axvline(elbow, color="black", linestyle=":")
+    if costs.any():
         axes.set_yscale("log", nonpositive="mask")
-    axes.set(xlabel="clusters, k", ylabel="trimmed cost", title=str(choice))
+    axes.set(xlabel="clusters, k", ylabel="trimmed cost", title=title)
     axes.locator_params(axis="x", integer=True)
     figure.legend(title="outlier share", loc="outside right center", frameon=False)
     return figure
@@ -44,18 +43,18 @@ def plot_choice(choice: Choice) -> Figure:
 
 def plot_clusters(summary: Summary, clustering: Clustering) -> Figure:
     """Sampled rows. The inliers alone set the view, and outliers beyond it sit on its edge."""
-    figure, sample = new_figure(), summary._evidence().sample
+    figure, state = new_figure(), summariser_of(summary).state
+    sample, features = state.snapshot().sample, state.features
     rows = sample.rows
-    if summary._weighted or sample.weight > _N_SHOWN:
-        rows = rows[draw(sample.weights, _N_SHOWN, summary._rng())]
-    scales = np.ones(rows.shape[1]) if summary._scales is None else summary._scales
-    labels = clustering.predict(rows * scales)
+    if state.weighted or sample.weight > _N_SHOWN:
+        rows = rows[draw(sample.weights, _N_SHOWN, state.rng())]
+    labels = clustering.predict(features.unscaled(rows))
     inliers = rows[labels >= 0] if (labels >= 0).any() else rows
     if rows.shape[1] <= 2:
-        places, centers = _as_they_are(rows * scales, clustering.centers)
+        places, centers = _as_they_are(features.unscaled(rows), clustering.centers)
         names = [*map(str, clustering.features), "(spread out to be seen)"][:2]
     else:
-        places, centers = _projected(inliers, rows, clustering._scaled_centers)
+        places, centers = _projected(inliers, rows, features.scaled(clustering.centers))
         names = [f"{order} principal direction of the inliers" for order in ("first", "second")]
     axes = figure.subplots()
     _draw(axes, places, labels, centers)

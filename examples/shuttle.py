@@ -2,7 +2,7 @@
 
 import numpy as np
 from rich.console import Console
-from rich.table import Table
+from rich.table import Column, Table
 from river import cluster, datasets, metrics
 
 from trimstream.core import trimmed_cost
@@ -26,10 +26,10 @@ model.refresh()
 for x, is_anomaly in stream:
     final.update(is_anomaly, model.predict_one(x) == -1)
 
-table = Table("cluster", "rows", *features)
-for label, center in model.centers.items():
-    size = model.clustering.weights[label]
-    table.add_row(str(label), f"{size:,.0f}", *(f"{center[name]:.1f}" for name in features))
+table = Table("", *(Column(f"cluster {label}", justify="right") for label in model.centers))
+table.add_row("rows", *(f"{weight:,.0f}" for weight in model.clustering.weights), end_section=True)
+for name in features:
+    table.add_row(name, *(f"{center[name]:.1f}" for center in model.centers.values()))
 console.print(table)
 
 for when, (precision, recall) in {"as the rows arrived": live, "by the final model": final}.items():

@@ -1,14 +1,13 @@
 """The adapter that makes the model a river anomaly detector."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from typing import Any
 
 from river import base
 
+from trimstream.core._seam import Row
+
 from ._model import RobustKMeans
-from ._rows import Row
 
 
 class RobustKMeansDetector(base.AnomalyDetector):

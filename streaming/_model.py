@@ -4,21 +4,38 @@ from __future__ import annotations
 
 import os
 from collections.abc import Mapping
+from dataclasses import asdict
 from typing import Any
 
 from river import base
+from river.utils.dataframe import to_native_series
 
 from trimstream.core import Clustering, Summary
-from trimstream.core import _checks as checks
-from trimstream.core._files import replacing
-from trimstream.core._format import MAGIC, check_magic
-from trimstream.core._jit import Array
+from trimstream.core._seam import (
+    Array,
+    BadRowError,
+    Batch,
+    Document,
+    Row,
+    Settings,
+    Summariser,
+    checked_threads,
+    current,
+    decoding,
+    encode,
+    mismatch,
+    model_of_version_1,
+    read_saved,
+    replacing,
+    state_from,
+    summariser_of,
+    summary_around,
+    summary_document,
+    versioned,
+    whole_number,
+)
 
-from ._assignment import assign_many, assign_one, assign_valid
-from ._batches import Batch
-from ._feed import Feed
-from ._publisher import Centers, Publisher
-from ._rows import BadRowError, Row
+from ._publishing import Centers, Publisher
 
 
 class RobustKMeans(base.Clusterer):
@@ -76,16 +93,8 @@ class RobustKMeans(base.Clusterer):
     ) -> None:
         if on_invalid not in ("raise", "skip"):
             raise ValueError(f"on_invalid must be 'raise' or 'skip', not {on_invalid!r}")
-        summary = Summary(
-            n_clusters,
-            outlier_fraction,
-            size,
-            seed,
-            half_life=half_life,
-            window=window,
-            n_threads=n_threads,
-        )
-        summary._scale_of = checks.checked_scales(scales)
+        settings = Settings.checked(n_clusters, outlier_fraction, size, half_life, window)
+        self._publisher = Publisher(Summariser.empty(settings, seed, n_threads, scales))
         self.n_clusters = n_clusters
         self.outlier_fraction = outlier_fraction
         self.half_life = half_life
@@ -96,111 +105,109 @@ class RobustKMeans(base.Clusterer):
         self.on_invalid = on_invalid
         self.n_threads = n_threads
         self.n_skipped = 0
-        self._feed = Feed(summary)
-        self._publisher = Publisher(summary._solve())
         self._tabular = False  # whether an array or a frame has fixed the columns
+
+    def __getstate__(self) -> Document:
+        own = {name: value for name, value in vars(self).items() if name != "_publisher"}
+        published = self._publisher.document()
+        return versioned({"summary": self.summary, "published": published, "attributes": own})
+
+    def __setstate__(self, state: Document) -> None:
+        state = current(state if "version" in state else model_of_version_1(state))
+        vars(self).update(state["attributes"])
+        self._publisher = Publisher(summariser_of(state["summary"]), state["published"])
 
     def learn_one(self, x: Row, w: float = 1.0) -> None:
         """Learn one row, with weight `w`. An absent feature is 0."""
         try:
-            weight = self._feed.add_one(x, w)
+            weight = self._publisher.summariser.add_row(x, w)
         except BadRowError:
             if self.on_invalid == "raise":
                 raise
             self.n_skipped += 1
         else:
-            self._publisher.weight_left -= weight
-            self._publisher.rows_left -= weight > 0
+            self._publisher.note_row(weight)
 
     def predict_one(self, x: Row) -> int:
         """The label of the nearest centre, or -1 for an outlier."""
-        return self._assign_one(x)[0]
+        return self._label_one(x)[0]
 
     def score_one(self, x: Row) -> float:
         """The distance from the nearest centre, over the radius. Above 1 is an outlier."""
-        return self._assign_one(x)[1]
+        return self._label_one(x)[1]
 
     def learn_many(self, X: Any, w: Any = None) -> None:
         """Learn the rows of a 2-D array or a data frame, with weights `w`."""
-        batch, clock = self._batch(X), self._feed.summary._clock
-        n_rows = len(batch.matrix)
+        summariser, batch = self._publisher.summariser, self._batch(X)
+        clock, n_rows = summariser.state.clock, batch.size
         if self.on_invalid == "skip":
-            valid = batch.valid_rows()
-            if w is not None:
-                w = checks.as_weights(w, n_rows)
-                valid &= checks.valid_weights(w)
-            if not valid.all():
-                batch, w = batch.only(valid), None if w is None else w[valid]
-        self._feed.add_many(batch, w)
-        self.n_skipped += n_rows - len(batch.matrix)
-        self._tabular |= self._feed.summary._clock > clock and not batch.sparse
-        if self._feed.summary._clock > self._publisher.solved_at:
-            self._publisher.expire()
+            batch, w = batch.without_bad_rows(w)
+        summariser.add_batch(batch, w)
+        self.n_skipped += n_rows - batch.size
+        self._tabular |= summariser.state.clock > clock and not batch.open_ended
+        self._publisher.note_batch()
 
     def predict_many(self, X: Any) -> Any:
         """The label of each row: an array for an array, and a series for a data frame."""
         batch = self._batch(X)
-        return batch.answer(self._assign_many(batch, scores=False)[0], "cluster")
+        return _answer(batch, self._label_many(batch, scores=False)[0], "cluster")
 
     def score_many(self, X: Any) -> Any:
         """The score of each row: an array for an array, and a series for a data frame."""
         batch = self._batch(X)
-        return batch.answer(self._assign_many(batch, labels=False)[1], "score")
+        return _answer(batch, self._label_many(batch, labels=False)[1], "score")
 
     @property
     def centers(self) -> Centers:
-        """The published centres, as `{label: {feature: value}}`."""
-        _ = self.clustering
-        return self._publisher.centers
+        """A copy of the published centres, as `{label: {feature: value}}`."""
+        return {label: dict(center) for label, center in self._publisher.read().centers.items()}
 
     @property
     def clustering(self) -> Clustering:
         """The published clustering, which all labels and scores come from."""
-        publisher = self._publisher
-        if publisher.weight_left < 0 or publisher.rows_left < 0:
-            publisher.solve(self._feed.summary)
-        elif publisher.clustering.features is not self._feed.packer.features:
-            publisher.widen(self._feed.summary)
-        return publisher.clustering
+        return self._publisher.read().clustering
 
     @property
     def summary(self) -> Summary:
         """A copy of the summary of every row so far."""
-        return self._feed.summary._copy()
+        return summary_around(self._publisher.summariser.copy())
 
     def refresh(self) -> None:
         """Solve now, thoroughly, from every row so far."""
-        summary, publisher = self._feed.summary, self._publisher
-        if publisher.searched_at != summary._clock or publisher.weight_left < 0:
-            publisher.solve(summary, thorough=True)
+        self._publisher.refresh()
 
     def merge(self, other: RobustKMeans) -> None:
         """Learn every row that `other` has learned, and leave it untouched."""
         if not isinstance(other, RobustKMeans):
             raise TypeError(f"can only merge a RobustKMeans, not {type(other).__name__}")
-        own, theirs = self._feed.packer.features, other._feed.packer.features
+        summariser, incoming = self._publisher.summariser, summariser_of(other.summary)
+        own, theirs = summariser.features.names, incoming.features.names
         added, lacking = set(theirs) - set(own), set(own) - set(theirs)
         unrelated = own and theirs and len(added) == len(theirs)
         if unrelated or (self._tabular and added) or (other._tabular and lacking):
-            raise ValueError(f"cannot merge: {checks.mismatch(own, theirs)}")
-        self._feed.merge(other._feed.summary)
+            raise ValueError(f"cannot merge: {mismatch(own, theirs)}")
+        summariser.merge(incoming)
         self._tabular |= other._tabular
         self.n_skipped += other.n_skipped
-        self._publisher.expire()
-        self._publisher.searched_at = 0
+        self._publisher.note_merge()
 
     def to_bytes(self) -> bytes:
         """The whole state, in the format of `docs/format.md`."""
-        from ._storage import model_to_bytes
-
-        return model_to_bytes(self)
+        published = self._publisher.document()
+        own = {"seed": self.seed, "on_invalid": self.on_invalid, "n_skipped": self.n_skipped}
+        summary = summary_document(self._publisher.summariser.state)
+        document = {"summary": summary, "clustering": published["clustering"], **own}
+        return encode("model", {**document, "tabular": self._tabular, **published})
 
     @classmethod
     def from_bytes(cls, data: bytes, *, n_threads: int | None = None) -> RobustKMeans:
         """The model that `to_bytes` wrote. Anything else raises `ValueError`."""
-        from ._storage import model_from_bytes
-
-        return model_from_bytes(cls, data, checks.checked_threads(n_threads))
+        n_threads = checked_threads(n_threads)
+        with decoding("model", data) as saved:
+            summariser = Summariser(state_from(saved["summary"]), n_threads)
+            own = {"n_skipped": whole_number("n_skipped", saved["n_skipped"], 0)}
+            own["_tabular"] = bool(saved["tabular"])
+            return model_around(summariser, saved["seed"], saved["on_invalid"], cls, saved, own)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the model to a file. If that fails midway, an earlier file stays whole."""
@@ -213,33 +220,53 @@ class RobustKMeans(base.Clusterer):
         """Open a saved model, which continues exactly as the live one would."""
         with open(path, "rb") as stream:
             try:
-                check_magic(start := stream.read(len(MAGIC)))
-                return cls.from_bytes(start + stream.read(), n_threads=n_threads)
+                return cls.from_bytes(read_saved(stream), n_threads=n_threads)
             except ValueError as error:
                 raise ValueError(f"{os.fspath(path)}: {error}") from None
 
     def _batch(self, X: Any) -> Batch:
-        batch, known = Batch.of(X), self._feed.packer.features
-        if batch.frame is None:
-            checks.check_columns(batch.matrix)
+        batch, known = Batch.of(X), self._publisher.summariser.features.names
         if (
             known
-            and not batch.sparse
-            and batch.features != known
-            and set(batch.features) != set(known)
+            and not batch.open_ended
+            and batch.names != known
+            and set(batch.names) != set(known)
         ):
-            raise ValueError(checks.mismatch(known, batch.features))
+            raise ValueError(mismatch(known, batch.names))
         return batch
 
-    def _assign_one(self, x: Row) -> tuple[int, float]:
+    def _label_one(self, x: Row) -> tuple[int, float]:
         try:
-            return assign_one(self.clustering, self._feed.packer, x)
+            return self._publisher.read().labeller.one(x)
         except BadRowError:
             if self.on_invalid == "raise":
                 raise
             return -1, 0.0
 
-    def _assign_many(self, batch: Batch, **wanted: bool) -> tuple[Array, Array]:
+    def _label_many(self, batch: Batch, **wanted: bool) -> tuple[Array, Array]:
+        labeller = self._publisher.read().labeller
         if self.on_invalid == "skip":
-            return assign_valid(self.clustering, batch, batch.valid_rows())
-        return assign_many(self.clustering, batch, **wanted)
+            return labeller.valid_ones(batch, batch.valid_rows())
+        return labeller.many(batch, **wanted)
+
+
+def model_around(
+    summariser: Summariser,
+    seed: int | None,
+    on_invalid: str = "raise",
+    cls: type[RobustKMeans] = RobustKMeans,
+    published: Document | None = None,
+    attributes: Document | None = None,
+) -> RobustKMeans:
+    """A model that owns `summariser`. Unless something was published, it has yet to solve."""
+    state, n_threads = summariser.state, summariser.n_threads
+    options = {"seed": seed, "scales": state.features.scale_of or None, "n_threads": n_threads}
+    model = cls(**asdict(state.settings), **options, on_invalid=on_invalid)  # type: ignore[arg-type]
+    parts = {"summary": summary_around(summariser), "published": published}
+    model.__setstate__(versioned({**parts, "attributes": attributes or {}}))
+    return model
+
+
+def _answer(batch: Batch, values: Array, name: str) -> Any:
+    """One value for each row, as an array, or as a series with the frame's type and index."""
+    return values if batch.frame is None else to_native_series(values, name=name, like=batch.frame)

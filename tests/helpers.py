@@ -3,6 +3,8 @@
 import numpy as np
 
 from benchmarks.hard_streams import trimmed_cost
+from trimstream.core._kernels.jit import frozen
+from trimstream.core._solver.points import Points
 
 
 def cost_ratio(stream, centers):
@@ -29,3 +31,7 @@ def learned(model, rows):
 
 def in_order(centers):
     return centers[np.argsort(centers[:, 0])]
+
+
+def random_points(rng, n=200, width=5):
+    return Points(frozen(rng.normal(size=(n, width))), rng.uniform(0.1, 3, n), rng.random(n))

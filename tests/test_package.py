@@ -15,7 +15,7 @@ MODULES = [
     module.name
     for folder in ("core", "streaming", "beam_pipelines")
     for module in pkgutil.walk_packages([str(ROOT / folder)], f"trimstream.{folder}.")
-]
+] + ["trimstream.core", "trimstream.streaming"]
 PAGES = [
     page
     for page in [ROOT / "README.md", *ROOT.glob("docs/*.md")]
@@ -46,7 +46,9 @@ def test_the_backfill_example():
 
 
 def test_the_demo():
-    assert "by the final model: precision 0.9" in python(ROOT / "examples" / "shuttle.py")
+    output = python(ROOT / "examples" / "shuttle.py", env={**os.environ, "COLUMNS": "80"})
+    assert "by the final model: precision 0.9" in output
+    assert "…" not in output
 
 
 @pytest.mark.parametrize(("package", "unwanted"), [("core", "river"), ("streaming", "apache_beam")])

@@ -1,13 +1,11 @@
 """The `trimstream` command."""
 
-from __future__ import annotations
-
 import os
 import sys
 from collections.abc import Sequence
 
-from ._arguments import parser
-from ._report import say
+from .arguments import parser
+from .report import say
 
 
 def main(argv: Sequence[str] | None = None) -> int:

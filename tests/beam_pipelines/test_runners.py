@@ -2,13 +2,14 @@
 
 import os
 import time
+from contextlib import suppress
 
 import apache_beam as beam
 import numpy as np
 import pytest
 from apache_beam.runners.pipeline_utils import validate_pipeline_graph
 from apache_beam.transforms.environments import DockerEnvironment
-from distributed import LocalCluster
+from distributed import LocalCluster, default_client
 
 from benchmarks.hard_streams import scatter
 from tests.beam_pipelines.running import IN_PROCESS, TWO_PROCESSES, blocks_of, run
@@ -27,6 +28,9 @@ def dask_flags():
             "--dask_partition_size=1",
             "--runner=apache_beam.runners.dask.dask_runner.DaskRunner",
         ]
+        with suppress(ValueError):  # Beam leaves its clients open, and they would keep calling
+            while True:
+                default_client().close()
 
 
 @pytest.mark.parametrize("runner", ["processes", "dask"])

@@ -8,6 +8,7 @@ from benchmarks.hard_streams import scatter
 from tests import naive
 from tests.helpers import blobs, cost_ratio, in_order
 from trimstream.core import Summary, trimmed_cost
+from trimstream.core._public_summary import summariser_of
 
 
 def summary_of(rows, k=3, fraction=0.05, weights=None, **options):
@@ -28,8 +29,7 @@ def test_weight_and_untrimmed_cost_are_conserved_under_the_cap(seed):
     summary = Summary(3, size=size, seed=seed)
     for part in np.array_split(np.arange(n), rng.integers(1, 9)):
         summary.merge(summary_of(rows[part], weights=weights[part], size=size))
-    summary._flush()
-    points = summary._evidence().representatives
+    points = summariser_of(summary).state.flushed().snapshot().representatives
     assert points.size <= size
     assert summary.total_weight == pytest.approx(weights.sum())
     assert naive.cost_at(points, rows[0]) == pytest.approx(trimmed_cost(rows, rows[:1], 0, weights))
@@ -50,7 +50,7 @@ def test_shared_seeds_survive_saving_and_give_way_to_new_clusters():
     old, new = (scatter(seed, n=60_000, d=64, k=6) for seed in (0, 1))
     live = Summary(12, 0.02, size=512, seed=0)
     live.add(old.rows.astype(np.float32))
-    assert len(live._history.seeds) >= 6
+    assert len(summariser_of(live).state.history.seeds) >= 6
     twin = Summary.from_bytes(live.to_bytes())
     live.add(new.rows)
     for batch in np.array_split(new.rows, 50):

@@ -195,3 +195,10 @@ def test_scales_change_the_distances_but_not_the_units():
     assert_allclose(scaled.clustering.centers, plain.clustering.centers * [1, 1024])
     assert_allclose(scaled.score_many(wide), plain.score_many(rows))
     assert scaled.score_one(dict(enumerate(wide[0]))) == plain.score_many(rows)[0]
+
+
+def test_editing_the_centres_changes_only_the_copy():
+    model = learned(RobustKMeans(1), [{"a": 1}])
+    model.centers[0]["a"] = 7
+    model.centers.clear()
+    assert model.centers == {0: {"a": 1}}

@@ -56,12 +56,12 @@ def test_the_wrong_kind_of_file_is_named(tmp_path):
 
 
 def test_files_of_format_version_1_still_open():
-    model = RobustKMeans.load(FIXTURES / "model-v1.trim")
+    model = RobustKMeans.load(FIXTURES / "v1/large-model.trim")
     assert (model.window, model.scales, model.n_skipped) == (4000, {"b": 2.0}, 1)
     assert model.summary.total_weight == 4234
     assert sorted(round(center["b"]) for center in model.centers.values()) == [0, 20, 40]
     learned(model, dicts(blobs(5000) + 100)).refresh()
     assert sorted(round(center["b"]) for center in model.centers.values()) == [100, 120, 140]
-    summary = Summary.from_bytes((FIXTURES / "summary-v1.trim").read_bytes())
+    summary = Summary.from_bytes((FIXTURES / "v1/large-summary.trim").read_bytes())
     assert summary.total_weight == 2200
     assert sorted(summary.solve().centers[:, 0].round()) == [0, 20, 40]

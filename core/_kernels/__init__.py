@@ -1,0 +1,1 @@
+"""Compiled loops over clean arrays, and the threads that run them."""

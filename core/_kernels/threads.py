@@ -1,0 +1,89 @@
+"""Runs serial kernels on a pool of threads. The number of threads never changes a result."""
+
+import os
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor, wait
+from contextlib import contextmanager
+from contextvars import ContextVar
+from functools import cache
+from itertools import pairwise
+from typing import TypeVar
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+# A pool's own threads see the default, so work inside a task is never split again.
+_n_threads = ContextVar("n_threads", default=1)
+# Waking a thread takes about as long as this many multiply-adds.
+_WORTH_A_THREAD = 4_000_000
+
+
+def cores() -> int:
+    """The number of cores that this process may use."""
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+@contextmanager
+def threads(n_threads: int | None) -> Iterator[None]:
+    """Let the enclosed code use this many threads; None means one for each core."""
+    token = _n_threads.set(n_threads or cores())
+    try:
+        yield
+    finally:
+        _n_threads.reset(token)
+
+
+def allowed_threads() -> int:
+    return _n_threads.get()
+
+
+def n_shares(work: int) -> int:
+    """How many threads a job of `work` multiply-adds can keep busy."""
+    return max(1, min(_n_threads.get(), work // _WORTH_A_THREAD))
+
+
+def split(task: Callable[[slice], object], length: int, work: int) -> None:
+    """Call `task` on slices that cover `range(length)`, side by side."""
+    shares = n_shares(work)
+    if shares == 1:
+        task(slice(0, length))
+        return
+    edges = [length * share // shares for share in range(shares + 1)]
+    own, *others = (slice(start, stop) for start, stop in pairwise(edges))
+    futures = [_pool(_n_threads.get()).submit(task, part) for part in others]
+    task(own)
+    for part, future in zip(others, futures, strict=True):
+        if future.cancel():  # the pool is busy: waiting would be slower than doing it here
+            task(part)
+        else:
+            future.result()
+
+
+def in_order(task: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
+    """Map `task` over `items` in the pool, running only a few items ahead of the consumer."""
+    n_threads = _n_threads.get()
+    if n_threads == 1:
+        yield from map(task, items)
+        return
+    running: deque[Future[Result]] = deque()
+    try:
+        for item in items:
+            running.append(_pool(n_threads).submit(task, item))
+            if len(running) > 2 * n_threads:
+                yield running.popleft().result()
+        while running:
+            yield running.popleft().result()
+    finally:
+        wait([future for future in running if not future.cancel()])
+
+
+@cache
+def _pool(n_threads: int) -> ThreadPoolExecutor:
+    return ThreadPoolExecutor(n_threads, thread_name_prefix="trimstream")
+
+
+if hasattr(os, "register_at_fork"):  # a forked child inherits the pools, but not their threads
+    os.register_at_fork(after_in_child=_pool.cache_clear)

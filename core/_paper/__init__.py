@@ -1,0 +1,1 @@
+"""The offline methods of `fit`: one file for each of the paper's algorithms."""

@@ -1,0 +1,121 @@
+"""A small, mergeable stand-in for any number of rows."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable
+from typing import Any
+
+from ._clustering import Clustering, solve
+from ._rows.batch import Batch
+from ._rows.messages import mismatch
+from ._rows.parameters import checked_clusters, checked_fraction
+from ._storage.container import Document, current, decoding, encode, versioned
+from ._storage.documents import state_from, summary_document
+from ._storage.old_pickles import summary_of_version_1
+from ._summary.settings import Settings
+from ._summary.summariser import Summariser
+
+
+class Summary:
+    """Weighted representatives of every row that was added, in bounded memory.
+
+    Args:
+        n_clusters: The number of clusters that the summary is built for.
+        outlier_fraction: The share of the weight that `solve` leaves out by default.
+        size: The most representatives to keep, at least 8 for each cluster. The default is 8,192;
+            less for very wide rows, and more for very many clusters.
+        seed: Makes every result repeatable.
+        half_life: Halve a row's weight every this many rows.
+        window: Keep the last `window` rows, and at most an eighth as many again.
+        n_threads: The default is one for each core. It never changes a result.
+
+    >>> left, right = Summary(2, 0.2, seed=0), Summary(2, 0.2, seed=0)
+    >>> left.add([[0.0], [2.0], [1e6]])
+    >>> right.add([[10.0], [12.0]])
+    >>> left.merge(right)
+    >>> left.total_weight
+    5.0
+    >>> left.solve(n_clusters=1).centers
+    array([[6.]])
+    """
+
+    def __init__(
+        self,
+        n_clusters: int,
+        outlier_fraction: float = 0.05,
+        size: int | None = None,
+        seed: int | None = None,
+        *,
+        half_life: float | None = None,
+        window: int | None = None,
+        n_threads: int | None = None,
+    ) -> None:
+        settings = Settings.checked(n_clusters, outlier_fraction, size, half_life, window)
+        self._summariser = Summariser.empty(settings, seed, n_threads)
+
+    def __repr__(self) -> str:
+        settings = self._summariser.state.settings
+        k, fraction = settings.n_clusters, settings.outlier_fraction
+        return f"<Summary for k={k}, outlier_fraction={fraction}, of weight {self.total_weight:g}>"
+
+    def __getstate__(self) -> Document:
+        own = {name: value for name, value in vars(self).items() if name != "_summariser"}
+        document, n_threads = summary_document(self._summariser.state), self._summariser.n_threads
+        return versioned({"summary": document, "n_threads": n_threads, "attributes": own})
+
+    def __setstate__(self, state: Document) -> None:
+        state = current(state if "version" in state else summary_of_version_1(state))
+        summariser = Summariser(state_from(state["summary"]), state["n_threads"])
+        vars(self).update(state["attributes"], _summariser=summariser)
+
+    @property
+    def features(self) -> tuple[Hashable, ...]:
+        """The name of each column; for arrays, 0, 1, 2, ..."""
+        return self._summariser.features.names
+
+    @property
+    def total_weight(self) -> float:
+        """The weight of all the rows, outliers too, less what has been forgotten."""
+        return self._summariser.state.weight
+
+    def add(self, X: Any, weights: Any = None) -> None:
+        """Add the rows of a 2-D array. A bad value raises `ValueError`, and adds nothing."""
+        self._summariser.add_batch(Batch.of_array(X, self.features), weights)
+
+    def merge(self, other: Summary) -> None:
+        """Add every row of `other`, which is left untouched. Features line up by name."""
+        if not isinstance(other, Summary):
+            raise TypeError(f"can only merge a Summary, not {type(other).__name__}")
+        if self.features and other.features and set(self.features) != set(other.features):
+            raise ValueError(f"cannot merge: {mismatch(self.features, other.features)}")
+        self._summariser.merge(other._summariser)
+
+    def solve(
+        self, n_clusters: int | None = None, outlier_fraction: float | None = None
+    ) -> Clustering:
+        """Cluster the rows, by default as the summary was set up. This does not change it."""
+        if n_clusters is not None:
+            n_clusters = checked_clusters(n_clusters)
+        if outlier_fraction is not None:
+            outlier_fraction = checked_fraction(outlier_fraction)
+        return solve(self._summariser, n_clusters, outlier_fraction)
+
+    def to_bytes(self) -> bytes:
+        """The whole state, in the format of `docs/format.md`."""
+        return encode("summary", summary_document(self._summariser.state))
+
+    @classmethod
+    def from_bytes(cls, data: bytes) -> Summary:
+        """The summary that `to_bytes` wrote. Anything else raises `ValueError`."""
+        with decoding("summary", data) as document:
+            return summary_around(Summariser(state_from(document)))
+
+
+def summary_around(summariser: Summariser) -> Summary:
+    summary = Summary.__new__(Summary)
+    summary._summariser = summariser
+    return summary
+
+
+def summariser_of(summary: Summary) -> Summariser:
+    return summary._summariser

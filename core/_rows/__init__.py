@@ -1,0 +1,1 @@
+"""The boundary: whatever a user passes becomes checked rows here, once."""

@@ -1,0 +1,110 @@
+"""What counts as a value and as a weight, and how they become floats."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from .._kernels.jit import Array, frozen, kernel
+from .messages import quoted
+
+MAX_FEATURES = 10_000
+MAX_WEIGHT = 1e30
+# Larger values count as this one, so that squares, and weighted sums of them, stay finite.
+MAX_VALUE = 1e130
+
+
+class BadRowError(ValueError):
+    """A row has a value or a weight that cannot be learned."""
+
+
+def check_width(width: int) -> None:
+    if width > MAX_FEATURES:
+        raise ValueError(
+            f"{width:,} features are past the limit of {MAX_FEATURES:,}: hash them "
+            "(river's FeatureHasher) or project them (GaussianRandomProjector) to fewer"
+        )
+
+
+def as_matrix(X: Any) -> Array:
+    """`X` as a 2-D array, copied only if it was not one. Its values are still unchecked."""
+    if hasattr(X, "toarray"):
+        check_width(X.shape[-1])
+        X = X.toarray()
+    if isinstance(X, np.ma.MaskedArray):
+        X = np.ma.filled(X.astype(float), np.nan)
+    try:
+        matrix = np.asarray(X)
+    except ValueError:
+        raise ValueError("the rows differ in length") from None
+    if matrix.ndim != 2:
+        raise ValueError(f"expected a 2-D array of rows, not one of shape {matrix.shape}")
+    check_width(matrix.shape[1])
+    if matrix.dtype.kind not in "fiub" and not isinstance(X, np.ndarray):
+        return np.asarray(X, dtype=object)  # or one text cell would turn every number into text
+    return matrix
+
+
+def as_floats(values: Array) -> Array:
+    """Single or double precision, for the kernels. Whatever is not a number becomes NaN."""
+    if values.dtype in (np.float32, np.float64):
+        return frozen(values)
+    if values.dtype.kind in "fiub":
+        return frozen(values.astype(np.float64))
+    if values.dtype.kind != "O":
+        return frozen(np.full(values.shape, np.nan))
+    return frozen(np.array([as_float(value) for value in values.flat]).reshape(values.shape))
+
+
+def as_float(value: Any) -> float:
+    """One number as a float, and anything else, even the text "1.5", as NaN."""
+    if isinstance(value, str | bytes | bytearray | complex | np.complexfloating):
+        return math.nan
+    try:
+        return float(value)
+    except OverflowError:
+        return MAX_VALUE if value > 0 else -MAX_VALUE
+    except (TypeError, ValueError):
+        return math.nan
+
+
+def finite_rows(rows: Array) -> Array:
+    finite = np.isfinite(rows)
+    return np.ones(len(rows), bool) if finite.all() else np.asarray(finite.all(axis=1))
+
+
+def as_weights(weights: Any, n_rows: int) -> Array:
+    """One weight for each row, as given. A single number serves every row."""
+    values = np.asarray(weights)
+    if values.dtype.kind not in "fiub":
+        values = np.asarray(weights, dtype=object)
+    if values.shape not in ((), (n_rows,)):
+        raise ValueError(f"expected {n_rows} weights, one for each row, not shape {values.shape}")
+    return np.broadcast_to(values, n_rows)
+
+
+def valid_weights(weights: Array) -> Array:
+    values = as_floats(weights)
+    return (values >= 0) & (values <= MAX_WEIGHT)
+
+
+def checked_weights(weights: Any, n_rows: int) -> Array:
+    if weights is None:
+        return np.broadcast_to(1.0, n_rows)  # takes no memory
+    values = as_weights(weights, n_rows)
+    for row in np.flatnonzero(~valid_weights(values))[:1]:
+        raise ValueError(f"row {row}: {weight_fault(values[row])}")
+    return as_floats(values).astype(np.float64)
+
+
+def weight_fault(weight: Any) -> str:
+    return f"the weight is {quoted(weight)}, not a number from 0 to {MAX_WEIGHT:g}"
+
+
+@kernel
+def count_extremes(values: Array) -> int:
+    """How many values are NaN, or beyond the largest that counts."""
+    count = 0
+    for position in range(len(values)):
+        count += not abs(values[position]) <= MAX_VALUE
+    return count

@@ -1,0 +1,1 @@
+"""Finding centres for weighted points."""

@@ -1,0 +1,71 @@
+"""Weighted points: the one shape that raw rows and representatives share."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from .._kernels.jit import Array, frozen, kernel
+
+
+class Points(NamedTuple):
+    """Centroids with weights and spreads. A raw row is a point whose spread is 0.
+
+    The rows behind a point cost exactly `weight * (distance(centroid, c) + spread)` at a centre c.
+    """
+
+    rows: Array
+    weights: Array
+    spreads: Array
+
+    @classmethod
+    def raw(cls, rows: Array, weights: Array | None = None) -> Points:
+        weights = np.ones(len(rows)) if weights is None else weights
+        return cls(frozen(rows), weights, np.zeros(len(rows)))
+
+    @classmethod
+    def join(cls, parts: Sequence[Points], width: int) -> Points:
+        """All the parts as one, in a copy of their own."""
+        weights = np.concatenate([np.empty(0), *(part.weights for part in parts)])
+        spreads = np.concatenate([np.empty(0), *(part.spreads for part in parts)])
+        return cls(join_rows([part.rows for part in parts], width), weights, spreads)
+
+    @property
+    def size(self) -> int:
+        return len(self.weights)
+
+    @property
+    def weight(self) -> float:
+        return float(self.weights.sum())
+
+    def take(self, indices: Array) -> Points:
+        """The points at these positions, in double precision."""
+        rows = np.empty((len(indices), self.rows.shape[1]))
+        take_rows(frozen(self.rows), np.asarray(indices), rows)
+        return Points(frozen(rows), self.weights[indices], self.spreads[indices])
+
+
+@kernel
+def take_rows(rows: Array, indices: Array, out: Array) -> None:
+    for place, row in enumerate(indices):
+        for feature in range(rows.shape[1]):
+            out[place, feature] = rows[row, feature]
+
+
+def join_rows(parts: Sequence[Array], width: int) -> Array:
+    """Stack matrices. One that was made before a feature appeared has zeros there."""
+    return frozen(np.concatenate([np.empty((0, width)), *(widen(part, width) for part in parts)]))
+
+
+def widen(rows: Array, width: int) -> Array:
+    if rows.shape[1] == width:
+        return rows
+    return np.pad(rows, [(0, 0), (0, width - rows.shape[1])])
+
+
+def draw(mass: Array, count: int, rng: np.random.Generator) -> Array:
+    """`count` independent positions, each drawn with probability proportional to its mass."""
+    cumulative = mass.cumsum()
+    return cumulative.searchsorted((1 - rng.random(count)) * cumulative[-1])

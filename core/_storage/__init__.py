@@ -1,0 +1,1 @@
+"""Plain state to and from bytes, files and pickles."""

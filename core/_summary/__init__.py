@@ -1,0 +1,1 @@
+"""Any number of rows become a summary of bounded size."""

@@ -1,0 +1,90 @@
+"""Each kernel against its naive twin. `make test` runs these again with bounds checks."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+from tests import naive
+from tests.helpers import random_points
+from trimstream.core._kernels.distances import nearest, nearest_to_one, pairwise
+from trimstream.core._kernels.jit import frozen
+from trimstream.core._kernels.sums import means
+from trimstream.core._kernels.threads import threads
+from trimstream.core._kernels.trimming import trim
+
+
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+@pytest.mark.parametrize("spread", [0.1, 30.0])
+@pytest.mark.parametrize(
+    ("n", "width", "k"), [(1, 1, 1), (33, 3, 2), (70, 8, 5), (600, 37, 45), (700, 300, 70)]
+)
+def test_distances_equal_their_twins(n, width, k, spread, dtype):
+    rng = np.random.default_rng(n)
+    centers = rng.normal(0, spread, (k, width))
+    centers[-1] = centers[0] + 0.01  # a close rival
+    rows = centers[rng.integers(k, size=n)] + rng.normal(size=(n, width))
+    rows[::9] *= 50
+    rows = rows.astype(dtype)
+    expected = naive.pairwise(rows, centers)
+    with threads(2):
+        labels, distances = nearest(rows, centers)
+    assert_array_equal(labels, expected.argmin(axis=1))
+    assert_allclose(distances, expected.min(axis=1), rtol=1e-12)
+    assert_allclose(pairwise(rows, centers), expected, rtol=0.01)
+    assert nearest_to_one(frozen(rows[:1].astype(float)), frozen(centers)) == (
+        labels[0],
+        distances[0],
+    )
+
+
+@pytest.mark.parametrize("scale", [1e-100, 1e-22, 1, 1e18, 1e19, 1e40, 1e120])
+def test_search_is_exact_where_single_precision_fails(scale):
+    rng = np.random.default_rng(0)
+    centers = (rng.normal(size=(12, 4)) + 1e9 * rng.integers(2, size=(12, 1))) * scale
+    rows = centers[rng.integers(12, size=500)] + rng.normal(size=(500, 4)) * scale
+    expected = naive.pairwise(rows, centers)
+    assert_array_equal(nearest(rows, centers)[0], expected.argmin(axis=1))
+    assert_allclose(pairwise(rows, centers), expected, rtol=0.01)
+
+
+def test_a_search_with_limits_is_exact_within_them():
+    rng = np.random.default_rng(0)
+    centers = rng.normal(0, 3, (40, 64))
+    rows = centers[rng.integers(40, size=999)] + rng.normal(size=(999, 64)) * rng.random((999, 1))
+    limits, expected = rng.uniform(0, 60, 999), naive.pairwise(rows, centers).min(axis=1)
+    distances = nearest(rows, centers, limits)[1]
+    assert_allclose(np.minimum(distances, limits), np.minimum(expected, limits), rtol=1e-12)
+
+
+def test_ties_go_to_the_first_centre():
+    rng = np.random.default_rng(0)
+    rows, centers = rng.integers(3, size=(300, 3)) * 1.0, rng.integers(3, size=(20, 3)) * 1.0
+    assert_array_equal(nearest(rows, centers)[0], naive.pairwise(rows, centers).argmin(axis=1))
+
+
+def test_a_value_that_is_not_finite_shows_in_the_distance_and_never_in_the_index():
+    rng = np.random.default_rng(0)
+    centers = rng.normal(0, 30, (70, 300))
+    rows = centers[:6].copy()
+    rows[:3, 0] = rows[3:, -1] = np.nan, np.inf, -np.inf
+    labels, distances = nearest(rows, centers)
+    assert set(labels) <= set(range(70))
+    assert not np.isfinite(distances).any()
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_trim_equals_its_twin(seed):
+    rng = np.random.default_rng(seed)
+    distances = rng.choice([0.0, *10 ** rng.uniform(-200, 200, 3), *rng.random(30)], 60)
+    weights = rng.integers(1, 5, 60) * 1.0
+    budget = float(rng.integers(weights.sum())) + (seed % 2) / 2
+    cost, cutoff, kept = trim(distances, weights, budget)
+    assert_allclose((cost, cutoff), naive.trimmed(distances, weights, budget))
+    assert_allclose(kept.sum(), weights.sum() - budget)
+
+
+def test_means_equal_their_twin():
+    rng = np.random.default_rng(0)
+    points, labels, anchors = random_points(rng), rng.integers(3, size=200), rng.random((4, 5))
+    expected = [np.average(points.rows, 0, points.weights * (labels == i)) for i in range(3)]
+    assert_allclose(means(points.rows, points.weights, labels, anchors), [*expected, anchors[3]])

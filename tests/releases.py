@@ -1,0 +1,100 @@
+"""Records what a release offers and stores, for `test_releases.py` to hold later ones to.
+
+With that release installed: `python -m tests.releases tests/fixtures/vN`.
+"""
+
+import importlib
+import inspect
+import json
+import pickle
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+from river import preprocessing
+
+from tests.helpers import blobs, dicts, learned
+from trimstream.core import Choice, Clustering, Summary, choose, fit
+from trimstream.streaming import RobustKMeans, RobustKMeansDetector
+
+NAMES = ("volts", ("axis", 2))
+PROBES = blobs(12, seed=1) + 0.5
+_CLI = [sys.executable, "-c", "from trimstream.streaming._cli import main; main()"]
+COMMANDS = {name: [*_CLI, name] for name in ("fit", "label", "choose", "merge")}
+COMMANDS["job"] = [sys.executable, "-m", "trimstream.beam_pipelines"]
+
+
+def parameters(function):
+    """Each as text, such as "seed=None". A star marks one that only goes by keyword."""
+    return [
+        "*" * (p.kind is p.KEYWORD_ONLY) + p.name + f"={p.default!r}" * (p.default is not p.empty)
+        for p in inspect.signature(function).parameters.values()
+        if not p.name.startswith("_") and p.kind not in (p.VAR_KEYWORD, p.VAR_POSITIONAL)
+    ]
+
+
+def surface():
+    """Each public name, with its parameters."""
+    found = {}
+    for package in ("core", "streaming", "beam_pipelines"):
+        module = importlib.import_module(f"trimstream.{package}")
+        for name in module.__all__:
+            value = getattr(module, name)
+            found[f"{package}.{name}"] = parameters(value)
+            owners = [c for c in getattr(value, "__mro__", ()) if "trimstream" in c.__module__]
+            for member in {member for owner in owners for member in vars(owner)}:
+                if not member.startswith("_"):
+                    own = getattr(value, member)
+                    found[f"{package}.{name}.{member}"] = parameters(own) if callable(own) else []
+    return dict(sorted(found.items()))
+
+
+def flags(command):
+    text = subprocess.check_output([*COMMANDS[command], "--help"], text=True)
+    return sorted(set(re.findall(r"(?<![\w-])--?[a-z][\w-]*", text)))
+
+
+def observed(thing):
+    """What a user sees of a stored object, as numbers."""
+    if isinstance(thing, Choice):
+        return thing.costs.ravel().tolist()
+    if isinstance(thing, Summary):
+        return [thing.total_weight]
+    if isinstance(thing, Clustering):
+        return [*thing.score(PROBES).tolist(), *thing.predict(PROBES).tolist()]
+    seen = [thing.score_one(x) for x in dicts(PROBES, NAMES)]
+    if isinstance(thing, RobustKMeans):
+        seen += [*map(thing.predict_one, dicts(PROBES, NAMES)), thing.summary.total_weight]
+    return seen
+
+
+def stored():
+    def model(**options):
+        return RobustKMeans(3, 0.04, seed=0, size=24, **options)
+
+    things = {
+        "plain": model(),
+        "half-life": model(half_life=500),
+        "window": model(window=800),
+        "scaled": model(scales={"volts": 2.0}, on_invalid="skip"),
+        "pipeline": preprocessing.StandardScaler() | RobustKMeansDetector(model()),
+    }
+    for thing in things.values():
+        learned(thing, dicts(blobs(1560), NAMES))
+    summary = Summary(6, 0.04, 48, 0)
+    summary.add(blobs(1560))
+    things |= {"summary": summary, "choice": choose(summary), "clustering": summary.solve(3)}
+    return things | {"cityblock": fit(blobs(99), 3, seed=0, metric="cityblock")}
+
+
+if __name__ == "__main__":
+    folder, seen = Path(sys.argv[1]), {}
+    folder.mkdir(exist_ok=True)
+    for name, thing in stored().items():
+        seen[name] = observed(thing)
+        (folder / f"{name}.pickle").write_bytes(pickle.dumps(thing))
+        if hasattr(thing, "to_bytes"):
+            (folder / f"{name}.trim").write_bytes(thing.to_bytes())
+    record = {"names": surface(), "flags": {name: flags(name) for name in COMMANDS}, "seen": seen}
+    (folder / "record.json").write_text(json.dumps(record) + "\n")

@@ -1,0 +1,65 @@
+"""Programs that were written against a release keep working, and what it stored opens whole."""
+
+import json
+import pickle
+import pickletools
+from pathlib import Path
+
+import pytest
+
+from tests import releases
+from tests.helpers import blobs, dicts, in_order, learned
+from trimstream.core import Summary
+from trimstream.streaming import RobustKMeans
+
+RECORDS = {
+    path.parent: json.loads(path.read_text())
+    for path in Path(__file__).parent.glob("fixtures/*/record.json")
+}
+FILES = [
+    path
+    for folder, record in RECORDS.items()
+    for name in record["seen"]
+    for path in folder.glob(f"{name}.*")
+]
+
+
+def opened(path):
+    if path.suffix == ".pickle":
+        return pickle.loads(path.read_bytes())
+    return (Summary if path.stem == "summary" else RobustKMeans).from_bytes(path.read_bytes())
+
+
+def test_every_name_keeps_its_parameters():
+    now = releases.surface()
+    for record in RECORDS.values():
+        for name, old in record["names"].items():
+            positional = [parameter for parameter in old if not parameter.startswith("*")]
+            assert now[name][: len(positional)] == positional, name
+            assert set(old) <= set(now[name]), name
+
+
+@pytest.mark.parametrize("command", releases.COMMANDS)
+def test_every_flag_stays(command):
+    now = set(releases.flags(command))
+    assert all(set(record["flags"].get(command, ())) <= now for record in RECORDS.values())
+
+
+@pytest.mark.parametrize("path", sorted(FILES), ids=lambda path: f"{path.parent.name}/{path.name}")
+def test_what_was_stored_opens_whole_and_goes_on(path):
+    thing, seen = opened(path), RECORDS[path.parent]["seen"][path.stem]
+    assert releases.observed(thing) == pytest.approx(seen)
+    assert releases.observed(pickle.loads(pickle.dumps(thing))) == pytest.approx(seen)
+    if isinstance(thing, RobustKMeans):
+        learned(thing, dicts(blobs(900, seed=2), releases.NAMES)).merge(opened(path))
+        found = RobustKMeans.from_bytes(thing.to_bytes()).clustering
+        assert in_order(found.centers)[:, 0] == pytest.approx([0, 20, 40], abs=0.5)
+    if isinstance(thing, Summary):
+        assert in_order(thing.solve(3).centers)[:, 0] == pytest.approx([0, 20, 40], abs=0.5)
+
+
+def test_new_pickles_name_no_private_module():
+    for thing in releases.stored().values():
+        texts = (text for _, text, _ in pickletools.genops(pickle.dumps(thing)))
+        modules = {text for text in texts if isinstance(text, str) and "trimstream" in text}
+        assert modules and modules <= {"trimstream.core", "trimstream.streaming"}
