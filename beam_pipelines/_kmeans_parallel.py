@@ -63,7 +63,7 @@ def _open(key: Hashable, tally: Tally) -> Iterator[Any]:
     yield from (reject._replace(key=key).counted() for reject in rejects)
     if (state := summariser.state).weight:
         share = tally.recipe.outlier_fraction
-        first = Round.first(state.snapshot().sample, share, state.seed, state.rng())
+        first = Round.first(state.snapshot().sampled, share, state.seed, state.rng())
         yield key, _Progress(state.features.names, tally.accepted(), first)
 
 

@@ -164,8 +164,8 @@ def _rejects(misfit: Summariser, accepted: Names) -> Iterator[Reject]:
     if not state.weight:
         return
     reason, snapshot = mismatch(accepted, names), state.snapshot()
-    if snapshot.reach:
+    if snapshot.level:
         yield Reject(summary_around(misfit), reason, round(state.weight))
         return
-    for row in snapshot.representatives.rows.tolist():
+    for row in snapshot.points.rows.tolist():
         yield Reject(dict(zip(names, row, strict=True)), reason)

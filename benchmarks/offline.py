@@ -6,7 +6,7 @@ from unittest import mock
 import numpy as np
 
 from trimstream.core import fit, trimmed_cost
-from trimstream.core._solver.local_search import LocalSearch
+from trimstream.core._paper.local_search import LocalSearch
 from trimstream.core._solver.metrics import Metric
 from trimstream.core._solver.points import Points
 from trimstream.core._solver.seeding import penalty_seeding

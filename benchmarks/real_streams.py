@@ -1,12 +1,15 @@
 """Public data sets in their recorded order, and the lowest trimmed cost known for each case.
 
 The costs come from long offline searches with all rows in memory: restarts of penalty seeding,
-local search and trimmed Lloyd. They are upper bounds on the optimum, so a ratio can fall below 1.
-The cost is `hard_streams.trimmed_cost`.
+local search and trimmed Lloyd. For `LARGE_CASES` they come from trimmed Lloyd alone, with several
+starts. They are upper bounds on the optimum, so a ratio can fall below 1. The cost is
+`hard_streams.trimmed_cost`.
 """
 
 from __future__ import annotations
 
+import gzip
+import json
 from pathlib import Path
 from typing import NamedTuple
 
@@ -21,7 +24,7 @@ class Case(NamedTuple):
 
 
 def load(name: str, folder: Path) -> np.ndarray:
-    """The rows of one data set, as float64. `docs/benchmarks.md` says where to get the files."""
+    """The rows of one data set, as recorded. `docs/benchmarks.md` says where to get the files."""
     match name:
         case "spambase":  # all 58 columns, as in the paper
             return np.loadtxt(folder / "spambase.data", delimiter=",")
@@ -44,7 +47,32 @@ def load(name: str, folder: Path) -> np.ndarray:
             from river.datasets import Shuttle
 
             return np.array([list(x.values()) for x, _ in Shuttle()], dtype=float)
-    raise KeyError(name)
+        case "fashion":
+            pixels = gzip.decompress((folder / "fashion-mnist-train-images.gz").read_bytes())
+            return np.frombuffer(pixels, np.uint8, offset=16).reshape(-1, 784).astype(np.float32)
+        case "glove":  # the most frequent words come first
+            return np.load(folder / "glove-50d.npy").astype(np.float32)
+        case "clinc":  # one unit vector for each of `clinc_texts`, sorted by intent in each split
+            return np.load(folder / "clinc150-minilm.npy").astype(np.float32)
+    return labelled(name, folder)[0]
+
+
+def labelled(name: str, folder: Path) -> tuple[np.ndarray, np.ndarray]:
+    """The rows of one of ADBench's tables, and 1 for each row that is an anomaly."""
+    for path in (folder / "adbench").glob(f"*[0-9]_{name}.npz"):
+        with np.load(path) as arrays:
+            return arrays["X"].astype(float), arrays["y"].astype(int)
+    raise FileNotFoundError(name)
+
+
+def anomaly_sets(folder: Path) -> list[str]:
+    return sorted(path.stem.split("_", 1)[1] for path in (folder / "adbench").glob("*.npz"))
+
+
+def clinc_texts(folder: Path) -> list[list[str]]:
+    """`[question, intent]` pairs. The 1,200 with the intent "oos" belong to none of the 150."""
+    splits = json.loads((folder / "clinc150.json").read_text())
+    return [pair for pairs in splits.values() for pair in pairs]
 
 
 STREAM_CASES = [
@@ -55,6 +83,18 @@ STREAM_CASES = [
     Case("letter", 26, 0.05, 5.29758e5),
     Case("kdd", 10, 0.02, 2.56754e10),
     Case("kdd-scaled", 10, 0.02, 3.65486e5),
+]
+
+# Wide rows, many clusters, or clusters that overlap.
+LARGE_CASES = [
+    Case("fashion", 10, 0.05, 1.09142e11),
+    Case("fashion", 100, 0.05, 6.82636e10),
+    Case("glove", 256, 0.02, 4.64862e6),
+    Case("glove", 1000, 0.02, 4.10191e6),
+    Case("clinc", 150, 0.05, 1.065e4),
+    Case("cover", 50, 0.02, 4.53926e10),
+    Case("celeba", 20, 0.02, 6.30219e5),
+    Case("http", 10, 0.01, 4.08444e4),
 ]
 
 # The paper's experiment: k = 5, 10, ..., 50, with a tenth of the rows as outliers.

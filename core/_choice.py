@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -16,16 +16,15 @@ from ._kernels.trimming import cutoff
 from ._plots import plot_costs
 from ._public_summary import Summary, summariser_of
 from ._rows.parameters import checked_clusters, checked_fraction
-from ._solver.lloyd import Solution, trimmed_lloyd
+from ._solver.lloyd import Objective
+from ._solver.moves import Moves, cheapest
 from ._solver.points import Points
-from ._solver.search import Effort, Solver
-from ._summary.coordinator import Snapshot
+from ._summary.layer import Layer
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _SHARES = (0.0, 0.002, 0.005, 0.01, 0.02, 0.05, 0.1, 0.2)
-_EFFORT = Effort(n_starts=0, patience=2, n_iterations=10)
 _ELBOW = 3.0  # how many times more an elbow gains than any later centre does
 _GAP = 2.0  # the jump in distance that sets outliers apart
 
@@ -58,6 +57,12 @@ class Choice:
         return plot_costs(self.costs, self.outlier_fractions, self.n_clusters, str(self))
 
 
+class _Cell(NamedTuple):
+    centers: Array
+    weights: Array
+    cost: float
+
+
 def choose(
     summary: Summary,
     *,
@@ -84,8 +89,8 @@ def choose(
         )
     with threads(summariser.n_threads):
         snapshot = state.snapshot()
-        budgets = [state.budget(share, snapshot.representatives.weight) for share in shares]
-        grid = _solve_grid(snapshot.representatives, most, budgets, state.rng())
+        budgets = [state.budget(share, snapshot.points.weight) for share in shares]
+        grid = _solve_grid(snapshot.points, most, budgets, state.rng())
         costs = np.array([_costs(snapshot, *line) for line in zip(grid, budgets, strict=True)])
         costs = np.minimum.accumulate(np.minimum.accumulate(costs, axis=0), axis=1)
         elbows = [line[k - 1] for line, c in zip(grid, costs, strict=True) if (k := _elbow(c))]
@@ -94,28 +99,31 @@ def choose(
         if not elbows:
             return Choice(None, None, shares, costs)
         centers = max((found.centers for found in elbows), key=len)
-        return Choice(len(centers), _share_apart(snapshot.sample, centers), shares, costs)
+        return Choice(len(centers), _share_apart(snapshot.sampled, centers), shares, costs)
 
 
 def _solve_grid(
     points: Points, most: int, budgets: list[float], rng: np.random.Generator
-) -> list[list[Solution]]:
+) -> list[list[_Cell]]:
     """Each cell starts from its neighbours: the one with a centre less, and the one above."""
-    grid: list[list[Solution]] = []
+    grid: list[list[_Cell]] = []
     for budget in reversed(budgets):
-        line: list[Solution] = []
+        line: list[_Cell] = []
         for k in range(1, most + 1):
-            neighbours = [*line[-1:], *(above[k - 1] for above in grid[-1:])]
-            solver = Solver(points, k, budget, rng, _EFFORT)
-            line.append(solver.solve(*(found.centers for found in neighbours)).without_points())
+            moves = Moves(Objective(points, budget), k, rng)
+            starts = [moves.reseeded(moves.objective.evaluate(cell.centers)) for cell in line[-1:]]
+            starts += [moves.settled(above[k - 1].centers) for above in grid[-1:]]
+            found = cheapest(moves.fresh(), *starts)
+            line.append(_Cell(found.centers, found.weights, found.cost))
         grid.append(line)
     return grid[::-1]
 
 
-def _costs(snapshot: Snapshot, line: list[Solution], budget: float) -> Array:
+def _costs(snapshot: Layer, line: list[_Cell], budget: float) -> Array:
     """Polished on the sample, which has the finer detail, unless a few wild rows make it stray."""
     exact = np.array([found.cost for found in line])
-    sampled = np.array([trimmed_lloyd(snapshot.sample, s.centers, budget, 2).cost for s in line])
+    fine = Objective(snapshot.sampled, budget)
+    sampled = np.array([fine.lloyd(fine.evaluate(cell.centers), 2).cost for cell in line])
     return sampled if np.allclose(sampled, exact, rtol=1 / 3, atol=0) else exact
 
 

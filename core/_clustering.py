@@ -16,8 +16,8 @@ from ._rows.features import Features
 from ._solver.metrics import EUCLIDEAN, Metric, SciPyMetric
 from ._solver.points import widen
 from ._solver.search import THOROUGH, Effort
-from ._storage.container import Document, current, versioned
-from ._summary.coordinator import coordinate, in_order_of
+from ._storage.container import Document, check_version, versioned
+from ._summary.coordinator import Coordinator, in_order_of
 from ._summary.summariser import Summariser
 
 
@@ -62,7 +62,8 @@ class Clustering:
         return versioned({**state, "_metric": metric})
 
     def __setstate__(self, state: Document) -> None:
-        state = current(state)
+        state = dict(state)
+        check_version(state.pop("version"))
         metric = EUCLIDEAN if state["_metric"] is None else SciPyMetric(**state["_metric"])
         vars(self).update(state, _metric=metric)
         self.__post_init__()
@@ -108,8 +109,8 @@ def solve(
     share = settings.outlier_fraction if outlier_fraction is None else outlier_fraction
     with threads(summariser.n_threads):
         snapshot, k = state.snapshot(), n_clusters or settings.n_clusters
-        budget = state.budget(share, snapshot.representatives.weight)
-        found = coordinate(snapshot, k, budget, state.rng(), effort, start)
+        budget = state.budget(share, snapshot.points.weight)
+        found = Coordinator(snapshot, budget, state.rng()).solve(k, effort, start)
     order = found.by_weight()
     if start is not None:
         order = order[in_order_of(start, found.centers[order])]

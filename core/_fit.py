@@ -36,12 +36,12 @@ from ._rows.parameters import (
 from ._rows.values import checked_weights
 from ._solver.lloyd import Solution
 from ._solver.metrics import EUCLIDEAN, metric_for
+from ._solver.moves import Moves
 from ._solver.points import Points
-from ._solver.search import THOROUGH, Solver
+from ._solver.search import THOROUGH, search
 
 _DEFAULT_FRACTION = 0.05
 _SEARCHED_ROWS = 20_000  # more rows than this are searched through their summary
-_N_STARTS = 10
 
 
 def _local_search(problem: Problem) -> Solution:
@@ -51,8 +51,8 @@ def _local_search(problem: Problem) -> Solution:
     if plain or not metric.has_means:
         return problem.best_over_ladder(lambda theta: outlier_search(problem, theta, knobs.n_steps))
     if points.size <= _SEARCHED_ROWS:
-        effort = THOROUGH._replace(n_starts=_N_STARTS)
-        return problem.finish(Solver(points, k, budget, rng, effort).solve().centers)
+        start = Moves(problem.objective, k, rng).fresh()
+        return problem.finish(search(problem.objective, start, k, THOROUGH, rng).centers)
     seed = int(rng.integers(2**62))
     summary = Summary(k, budget / points.weight, seed=seed, n_threads=allowed_threads())
     summary.add(points.rows, points.weights)

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ._kernels.distances import nearest_to_one
+from ._kernels.distances import squared_distance
 from ._kernels.jit import Array, inner, kernel
 from ._kernels.threads import in_order, threads
 from ._rows.batch import Batch
@@ -32,7 +32,7 @@ class Labeller:
 
     def one(self, x: Row) -> tuple[int, float]:
         packed, unknown = self.features.pack(x)
-        row = np.frombuffer(packed)
+        row = np.frombuffer(packed)[None]
         if self.features.scales is not None:
             row = self.features.scaled(row)
         extra = sum(value * value for value in unknown.values()) if unknown else 0.0
@@ -53,7 +53,7 @@ class Labeller:
         step = _SLICE_VALUES // max(features.width, 16)
         parts = [slice(start, start + step) for start in range(0, batch.size, step)]
         with threads(self._n_threads):
-            list(in_order(judge, parts) if len(parts) > 1 else map(judge, parts))
+            list(in_order(judge, parts))
         return out
 
     def valid_ones(self, batch: Batch, valid: Array) -> tuple[Array, Array]:
@@ -92,5 +92,9 @@ def _judge_all(
 def _judge_one(row: Array, centers: Array, radius: float, extra: float) -> tuple[int, float]:
     if not len(centers):
         return -1, 0.0
-    closest, distance = nearest_to_one(row.reshape(1, -1), centers)
+    closest, distance = 0, np.inf
+    for center in range(len(centers)):
+        own = squared_distance(row, 0, centers, center)
+        if own < distance:
+            closest, distance = center, own
     return _label(closest, distance + extra, radius), _score(distance + extra, radius)

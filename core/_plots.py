@@ -44,10 +44,11 @@ def plot_costs(costs: Array, shares: Sequence[float], elbow: int | None, title: 
 def plot_clusters(summary: Summary, clustering: Clustering) -> Figure:
     """Sampled rows. The inliers alone set the view, and outliers beyond it sit on its edge."""
     figure, state = new_figure(), summariser_of(summary).state
-    sample, features = state.snapshot().sample, state.features
-    rows = sample.rows
-    if state.weighted or sample.weight > _N_SHOWN:
-        rows = rows[draw(sample.weights, _N_SHOWN, state.rng())]
+    sample, features = state.snapshot().sampled, state.features
+    some = state.weighted or sample.weight > _N_SHOWN
+    rows = sample.rows_at(
+        draw(sample.weights, _N_SHOWN, state.rng()) if some else range(sample.size)
+    )
     labels = clustering.predict(features.unscaled(rows))
     inliers = rows[labels >= 0] if (labels >= 0).any() else rows
     if rows.shape[1] <= 2:

@@ -9,7 +9,7 @@ from ._clustering import Clustering, solve
 from ._rows.batch import Batch
 from ._rows.messages import mismatch
 from ._rows.parameters import checked_clusters, checked_fraction
-from ._storage.container import Document, current, decoding, encode, versioned
+from ._storage.container import Document, check_version, decoding, encode, versioned
 from ._storage.documents import state_from, summary_document
 from ._storage.old_pickles import summary_of_version_1
 from ._summary.settings import Settings
@@ -64,8 +64,9 @@ class Summary:
         return versioned({"summary": document, "n_threads": n_threads, "attributes": own})
 
     def __setstate__(self, state: Document) -> None:
-        state = current(state if "version" in state else summary_of_version_1(state))
-        summariser = Summariser(state_from(state["summary"]), state["n_threads"])
+        state = state if "version" in state else summary_of_version_1(state)
+        check_version(state["version"])
+        summariser = Summariser(state_from(state["summary"], state["version"]), state["n_threads"])
         vars(self).update(state["attributes"], _summariser=summariser)
 
     @property
@@ -108,7 +109,7 @@ class Summary:
     def from_bytes(cls, data: bytes) -> Summary:
         """The summary that `to_bytes` wrote. Anything else raises `ValueError`."""
         with decoding("summary", data) as document:
-            return summary_around(Summariser(state_from(document)))
+            return summary_around(Summariser(state_from(document, document["version"])))
 
 
 def summary_around(summariser: Summariser) -> Summary:

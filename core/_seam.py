@@ -4,7 +4,6 @@
 from ._clustering import clustering_of, labeller_of, solve
 from ._kernels.jit import Array
 from ._kernels.threads import in_order, threads
-from ._labeller import Labeller
 from ._paper.kmeans_parallel import N_ROUNDS, Offer, Round
 from ._plots import new_figure, plot_clusters
 from ._public_summary import summariser_of, summary_around
@@ -21,8 +20,8 @@ from ._rows.values import (
     valid_weights,
     weight_fault,
 )
-from ._solver.search import THOROUGH, Effort
-from ._storage.container import Document, current, decoding, encode, read_saved, versioned
+from ._solver.search import PROMPT, THOROUGH, UPDATE, Effort
+from ._storage.container import Document, check_version, decoding, encode, read_saved, versioned
 from ._storage.documents import clustering_from, state_from, summary_document
 from ._storage.files import check_output, replacing
 from ._storage.old_pickles import model_of_version_1

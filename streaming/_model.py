@@ -19,8 +19,8 @@ from trimstream.core._seam import (
     Row,
     Settings,
     Summariser,
+    check_version,
     checked_threads,
-    current,
     decoding,
     encode,
     mismatch,
@@ -113,7 +113,8 @@ class RobustKMeans(base.Clusterer):
         return versioned({"summary": self.summary, "published": published, "attributes": own})
 
     def __setstate__(self, state: Document) -> None:
-        state = current(state if "version" in state else model_of_version_1(state))
+        state = state if "version" in state else model_of_version_1(state)
+        check_version(state["version"])
         vars(self).update(state["attributes"])
         self._publisher = Publisher(summariser_of(state["summary"]), state["published"])
 
@@ -204,7 +205,7 @@ class RobustKMeans(base.Clusterer):
         """The model that `to_bytes` wrote. Anything else raises `ValueError`."""
         n_threads = checked_threads(n_threads)
         with decoding("model", data) as saved:
-            summariser = Summariser(state_from(saved["summary"]), n_threads)
+            summariser = Summariser(state_from(saved["summary"], saved["version"]), n_threads)
             own = {"n_skipped": whole_number("n_skipped", saved["n_skipped"], 0)}
             own["_tabular"] = bool(saved["tabular"])
             return model_around(summariser, saved["seed"], saved["on_invalid"], cls, saved, own)

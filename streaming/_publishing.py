@@ -9,7 +9,9 @@ import numpy as np
 
 from trimstream.core import Clustering
 from trimstream.core._seam import (
+    PROMPT,
     THOROUGH,
+    UPDATE,
     Document,
     Effort,
     Summariser,
@@ -20,6 +22,7 @@ from trimstream.core._seam import (
 )
 
 _LAG = 0.1  # the share of the weight that a read may have missed
+_ROWS_FOR_A_ROUND = 512
 
 Centers = dict[int, dict[Hashable, float]]
 
@@ -56,7 +59,8 @@ class Publisher:
         self._weight_left = float(saved["weight_left"] or 0.0)
         self._rows_left = int(saved["rows_left"])
         self._solved_at = int(saved["solved_at"])  # the summary's clock at the last solve
-        self._searched_at = int(saved["searched_at"])  # and at the last thorough one
+        self._searched_at = int(saved["searched_at"])  # and at the last one with a full search
+        self._refreshed = bool(saved.get("refreshed"))  # whether the last solve was thorough
         self._due = Due.AFTER_BATCH if saved["weight_left"] is None else Due.NO
         self.note_row(0.0)
 
@@ -84,7 +88,11 @@ class Publisher:
         return self._publication
 
     def refresh(self) -> None:
-        if self._searched_at != self.summariser.state.clock or self._due is not Due.NO:
+        if (
+            self._due is not Due.NO
+            or self._solved_at != self.summariser.state.clock
+            or not self._refreshed
+        ):
             self._solve(THOROUGH)
 
     def document(self) -> Document:
@@ -95,24 +103,26 @@ class Publisher:
             "rows_left": self._rows_left,
             "solved_at": self._solved_at,
             "searched_at": self._searched_at,
+            "refreshed": self._refreshed,
         }
 
     def _effort(self) -> Effort:
-        """Quick between single rows, to keep pauses short; thorough once the stream has doubled."""
+        """In proportion to what is new, so that frequent reads stay cheap."""
         state = self.summariser.state
         since = self._searched_at if self._due is Due.AFTER_BATCH else self._solved_at
-        doubled = state.clock - since > max(state.memory / 2, 1)
-        if doubled or not len(self._publication.clustering.centers):
-            return THOROUGH
-        return Effort.for_update(state.clock - self._solved_at)
+        if state.clock - since > max(state.memory / 2, 1) or not len(
+            self._publication.clustering.centers
+        ):
+            return PROMPT
+        return UPDATE._replace(n_rounds=int(state.clock - self._solved_at >= _ROWS_FOR_A_ROUND))
 
     def _solve(self, effort: Effort) -> None:
         """Solve from the published centres, and allow a new lag."""
         state, previous = self.summariser.state, self._publication.clustering
         settings, clock = state.settings, state.clock
         self._publication = Publication(solve(self.summariser, effort=effort, previous=previous))
-        self._solved_at = clock
-        self._searched_at = clock if effort is THOROUGH else self._searched_at
+        self._solved_at, self._refreshed = clock, effort is THOROUGH
+        self._searched_at = clock if effort in (PROMPT, THOROUGH) else self._searched_at
         self._weight_left, self._rows_left = _LAG * state.weight, state.limits.chunk
         if settings.forgets:
             self._rows_left = min(self._rows_left, int(_LAG * state.memory))

@@ -26,3 +26,17 @@ def penalised_cost(points, centers, penalty):
 
 def cost_at(points, center):
     return points.weights @ (pairwise(points.rows, center[None])[:, 0] + points.spreads)
+
+
+def ward(points, count):
+    """The centroids that are left after always merging the pair that adds the least cost."""
+    centers, weights = list(points.rows), list(points.weights)
+    while len(centers) > count:
+        prices = pairwise(np.array(centers), np.array(centers)) / np.add.outer(
+            *[1 / np.array(weights)] * 2
+        )
+        np.fill_diagonal(prices, np.inf)
+        a, b = sorted(divmod(prices.argmin(), len(centers)))
+        centers[a] = np.average([centers[a], centers.pop(b)], 0, [weights[a], weights[b]])
+        weights[a] += weights.pop(b)
+    return np.array(centers)

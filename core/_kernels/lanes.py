@@ -1,4 +1,4 @@
-"""SIMD values for numba kernels: 16 single-precision or 8 double-precision lanes.
+"""SIMD values for numba kernels: a block of singles that fills two registers, or eight doubles.
 
 LLVM maps these onto whatever the processor has (AVX-512, AVX2, NEON). Spelling them out keeps a
 tile of sums in registers, and fixes the order of additions, so that every kernel gets the very
@@ -6,16 +6,16 @@ same distance for the same pair of rows.
 """
 
 from collections.abc import Iterable
+from functools import partial
 from typing import Any
 
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
+from numba.core import cgutils, codegen, config
 from numba.extending import intrinsic, models, register_model
 
-SINGLES = 16
+BLOCK = 32 if "+avx512f" in (config.CPU_FEATURES or codegen.get_host_cpu_features()) else 16
 DOUBLES = 8
-TAG = 0xFFFF
 
 _Typed = tuple[Any, Any]  # what an intrinsic returns: its signature and its code generator
 _I32, _I64 = ir.IntType(32), ir.IntType(64)
@@ -24,7 +24,7 @@ _I32, _I64 = ir.IntType(32), ir.IntType(64)
 class _Lanes(types.Type):
     def __init__(self, dtype: Any) -> None:
         self.dtype = dtype
-        self.count = 512 // dtype.bitwidth
+        self.count = DOUBLES if dtype.bitwidth == 64 else BLOCK
         super().__init__(f"Lanes({dtype})")
 
 
@@ -78,19 +78,40 @@ def load(_: Any, matrix: Any, row: Any, column: Any) -> _Typed:
 
 
 @intrinsic
-def load_doubles(_: Any, matrix: Any, row: Any, column: Any, count: Any) -> _Typed:
-    """Up to eight values of `matrix[row, column : column + count]` as doubles, then zeros."""
+def load_doubles(_: Any, matrix: Any, row: Any, column: Any) -> _Typed:
+    """Eight values of `matrix[row, column:]` as doubles, with zeros past the end of the row."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         vector = ir.VectorType(context.get_value_type(matrix.dtype), DOUBLES)
         address = _address(context, builder, signature, arguments, vector)
-        limit = _repeat(builder, builder.trunc(arguments[3], _I32), DOUBLES)
-        wanted = builder.icmp_signed("<", _integers(range(DOUBLES)), limit)
-        name = f"llvm.masked.load.{_suffix(vector)}.p0"
-        values = _call(builder, name, vector, address, _I32(1), wanted, vector(None))
-        return builder.fpext(values, ir.VectorType(ir.DoubleType(), DOUBLES))
+        shape = context.make_array(matrix)(context, builder, arguments[0]).shape
+        n_rows, width = cgutils.unpack_tuple(builder, shape)
+        left, values = builder.sub(width, arguments[2]), cgutils.alloca_once(builder, vector)
+        with builder.if_else(builder.icmp_signed(">=", left, _I64(DOUBLES)), likely=True) as ways:
+            with ways[0]:
+                builder.store(builder.load(address, align=1), values)
+            with ways[1]:  # masked loads are slow, so only the last rows of the matrix use them
+                limit = _repeat(builder, builder.trunc(left, _I32), DOUBLES)
+                wanted = builder.icmp_signed("<", _integers(range(DOUBLES)), limit)
+                below = builder.sub(n_rows, arguments[1])
+                with builder.if_else(
+                    builder.icmp_signed(">", below, _I64(DOUBLES)), likely=True
+                ) as ends:
+                    with ends[0]:
+                        builder.store(
+                            builder.select(wanted, builder.load(address, align=1), vector(None)),
+                            values,
+                        )
+                    with ends[1]:
+                        name = f"llvm.masked.load.{_suffix(vector)}.p0"
+                        builder.store(
+                            _call(builder, name, vector, address, _I32(1), wanted, vector(None)),
+                            values,
+                        )
+        widen = builder.sitofp if matrix.dtype == types.int8 else builder.fpext
+        return widen(builder.load(values), ir.VectorType(ir.DoubleType(), DOUBLES))
 
-    return _Lanes(types.float64)(matrix, row, column, types.int64), generate
+    return _Lanes(types.float64)(matrix, types.int64, types.int64), generate
 
 
 @intrinsic
@@ -105,33 +126,28 @@ def store(_: Any, matrix: Any, row: Any, column: Any, lanes: Any) -> _Typed:
 
 
 @intrinsic
-def store_transposed(_: Any, matrix: Any, row: Any, column: Any, square: Any) -> _Typed:
-    """Write eight sets of doubles down eight columns of a matrix of singles."""
+def store_transposed(_: Any, out: Any, row: Any, column: Any, square: Any) -> _Typed:
+    """`out[row:, column:] = square.T`, from eight by eight doubles to singles."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        vector = ir.VectorType(ir.FloatType(), DOUBLES)
-        lines = [builder.fptrunc(v, vector) for v in cgutils.unpack_tuple(builder, arguments[3])]
-        zips = _integers([0, 8, 1, 9, 2, 10, 3, 11]), _integers([4, 12, 5, 13, 6, 14, 7, 15])
-        for _ in range(3):  # three perfect shuffles transpose an 8 x 8 square
-            pairs = zip(lines[:4], lines[4:], strict=True)
-            lines = [builder.shuffle_vector(*pair, order) for pair in pairs for order in zips]
+        singles, doubles = (
+            ir.VectorType(kind(), DOUBLES) for kind in (ir.FloatType, ir.DoubleType)
+        )
+        data = context.make_array(square)(context, builder, arguments[3]).data
+        start = builder.bitcast(data, doubles.as_pointer())
+        lines = [builder.load(builder.gep(start, [_I64(i)]), align=1) for i in range(DOUBLES)]
+        lines = [builder.fptrunc(line, singles) for line in lines]
+        for size in (4, 2, 1):  # swap the two off-diagonal corners of ever smaller squares
+            low = _integers(DOUBLES + i - size if i & size else i for i in range(DOUBLES))
+            high = _integers(DOUBLES + i if i & size else i + size for i in range(DOUBLES))
+            for i in (i for i in range(DOUBLES) if not i & size):
+                pair = lines[i], lines[i + size]
+                lines[i], lines[i + size] = (builder.shuffle_vector(*pair, o) for o in (low, high))
         for step, line in enumerate(lines):
             place = arguments[0], builder.add(arguments[1], _I64(step)), arguments[2]
-            builder.store(line, _address(context, builder, signature, place, vector), align=1)
+            builder.store(line, _address(context, builder, signature, place, singles), align=1)
 
-    return types.none(matrix, types.int64, column, square), generate
-
-
-@intrinsic
-def prefetch(_: Any, matrix: Any, offset: Any) -> _Typed:
-    """Start to bring the byte at `offset` in `matrix` into the cache. Any offset is harmless."""
-
-    def generate(context: Any, builder: Any, _: Any, arguments: Any) -> None:
-        data = context.make_array(matrix)(context, builder, arguments[0]).data
-        address = builder.gep(builder.bitcast(data, cgutils.voidptr_t), [arguments[1]])
-        _call(builder, "llvm.prefetch.p0", ir.VoidType(), address, _I32(0), _I32(2), _I32(1))
-
-    return types.none(matrix, types.int64), generate
+    return types.none(out, types.int64, column, square), generate
 
 
 @intrinsic
@@ -149,50 +165,60 @@ def subtract(_: Any, left: Any, right: Any) -> _Typed:
 
 @intrinsic
 def add_product(_: Any, total: Any, left: Any, right: Any) -> _Typed:
-    """`total + left * right`, fused where the processor can."""
+    """`total + left * right`, fused where the processor can. `right` may be one number."""
 
     def generate(_: Any, builder: Any, __: Any, arguments: Any) -> Any:
         total, left, right = arguments
+        right = right if right.type == left.type else _repeat(builder, right, left.type.count)
         return _call(builder, f"llvm.fmuladd.{_suffix(total.type)}", total.type, left, right, total)
 
     return total(total, left, right), generate
 
 
+def _larger(builder: Any, left: Any, right: Any) -> Any:
+    return builder.select(builder.fcmp_ordered(">", left, right), left, right)
+
+
+def _folded(combine: Any, _: Any, builder: Any, __: Any, arguments: Any) -> Any:
+    (vector,) = arguments
+    while (half := vector.type.count // 2) > 0:
+        parts = _integers(range(half)), _integers(range(half, 2 * half))
+        vector = combine(builder, *(builder.shuffle_vector(vector, vector, p) for p in parts))
+    return builder.extract_element(vector, _I32(0))
+
+
 @intrinsic
 def lane_sum(_: Any, lanes: Any) -> _Typed:
     """The sum of the lanes, always added in the same order."""
-
-    def generate(_: Any, builder: Any, __: Any, arguments: Any) -> Any:
-        vector = arguments[0]
-        while (half := vector.type.count // 2) > 0:
-            low, high = _integers(range(half)), _integers(range(half, 2 * half))
-            halves = [builder.shuffle_vector(vector, vector, part) for part in (low, high)]
-            vector = builder.fadd(*halves)
-        return builder.extract_element(vector, _I32(0))
-
-    return lanes.dtype(lanes), generate
+    return lanes.dtype(lanes), partial(_folded, ir.IRBuilder.fadd)
 
 
 @intrinsic
-def tagged(_: Any, singles: Any, tag: Any) -> _Typed:
-    """Integers that sort about as `singles` do, with `tag` in their `TAG` bits."""
-
-    def generate(_: Any, builder: Any, __: Any, arguments: Any) -> Any:
-        bits = builder.bitcast(arguments[0], ir.VectorType(_I32, SINGLES))
-        high = builder.and_(bits, _repeat(builder, _I32(~TAG), SINGLES))
-        return builder.or_(high, _repeat(builder, arguments[1], SINGLES))
-
-    return _Lanes(types.int32)(singles, types.int32), generate
+def lane_max(_: Any, lanes: Any) -> _Typed:
+    """The largest of the lanes."""
+    return lanes.dtype(lanes), partial(_folded, _larger)
 
 
 @intrinsic
-def minimum(_: Any, left: Any, right: Any) -> _Typed:
-    """The smaller integer of each lane."""
+def larger_magnitude(_: Any, largest: Any, values: Any) -> _Typed:
+    """`max(largest, abs(values))`, in each lane."""
 
     def generate(_: Any, builder: Any, __: Any, arguments: Any) -> Any:
-        return builder.select(builder.icmp_signed("<", *arguments), *arguments)
+        largest, values = arguments
+        sizes = _call(builder, f"llvm.fabs.{_suffix(values.type)}", values.type, values)
+        return _larger(builder, largest, sizes)
 
-    return left(left, right), generate
+    return largest(largest, values), generate
+
+
+@intrinsic
+def where_less(_: Any, left: Any, right: Any, then: Any, otherwise: Any) -> _Typed:
+    """`then if left < right else otherwise`, in each lane."""
+
+    def generate(_: Any, builder: Any, __: Any, arguments: Any) -> Any:
+        return builder.select(builder.fcmp_ordered("<", *arguments[:2]), *arguments[2:])
+
+    return then(left, right, then, otherwise), generate
 
 
 @intrinsic
@@ -204,18 +230,6 @@ def not_above(_: Any, left: Any, right: Any) -> _Typed:
         return builder.zext(builder.bitcast(flags, ir.IntType(left.count)), _I64)
 
     return types.int64(left, right), generate
-
-
-@intrinsic
-def tally(_: Any, counts: Any, bits: Any) -> _Typed:
-    """Add one to each lane whose bit is set."""
-
-    def generate(_: Any, builder: Any, __: Any, arguments: Any) -> Any:
-        flags = builder.trunc(arguments[1], ir.IntType(counts.count))
-        flags = builder.bitcast(flags, ir.VectorType(cgutils.bool_t, counts.count))
-        return builder.fadd(arguments[0], builder.uitofp(flags, arguments[0].type))
-
-    return counts(counts, bits), generate
 
 
 @intrinsic

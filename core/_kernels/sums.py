@@ -1,43 +1,87 @@
-"""Weighted sums of rows, by label."""
+"""Weighted sums of rows, and of their distances, by label."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
 
 import numpy as np
 
 from . import lanes
-from .bounds import difference
-from .jit import Array, Index, frozen, inner, kernel
+from .jit import Array, frozen, inner, kernel
 from .lanes import DOUBLES
+from .rows import Rows, Source, fetch, in_lanes, padded, source_of
+from .threads import split
 
 
-def means(rows: Array, weights: Array, labels: Array, anchors: Array) -> Array:
-    """The weighted mean of each label's rows. A label with no weight stays at its anchor.
+def dot(weights: Array, values: Array) -> float:
+    """Without BLAS, whose threads would spin beside ours, and round by their count."""
+    return float(np.einsum("i,i", weights, values))
+
+
+class Totals(NamedTuple):
+    weights: Array
+    costs: Array
+    farthest: Array
+
+
+def totals(labels: Array, weights: Array, distances: Array, n_labels: int) -> Totals:
+    out = np.zeros((n_labels, 3))
+    _totals(labels, frozen(weights), distances, out)
+    return Totals(*out.T.copy())
+
+
+def shifts(rows: Rows, weights: Array, labels: Array, anchors: Array) -> Array:
+    """From each label's anchor to the weighted mean of its rows; 0 for a label with no weight.
 
     Offsets from a nearby anchor are summed, which keeps their digits far from the origin.
     """
-    sums = np.zeros((len(anchors), padded(rows.shape[1])))
-    _sum_offsets(frozen(rows), weights, labels, frozen(anchors), sums)
-    totals = np.bincount(labels, weights, len(anchors))
-    return anchors + sums[:, : rows.shape[1]] / np.where(totals > 0, totals, 1.0)[:, None]
+    (count, width), source = anchors.shape, source_of(rows)
+    sums, mass = np.zeros((count, padded(width))), np.zeros((count, 1))
+    weights, anchors = frozen(weights), in_lanes(anchors)
+
+    def add(own: slice) -> None:
+        """Each thread takes some of the labels, so every sum is added in one order."""
+        _add_offsets(source, weights, labels, own.start, own.stop, anchors, sums, mass)
+
+    split(add, count, 16 * len(rows) * width * (width >= 24))
+    return sums[:, :width] / np.where(mass > 0, mass, 1.0)
 
 
-def padded(width: int) -> int:
-    """The width of a matrix of sums that `add_offset` can write whole lanes to."""
-    return width + -width % DOUBLES
+def means(rows: Rows, weights: Array, labels: Array, anchors: Array) -> Array:
+    return anchors + shifts(rows, weights, labels, anchors)
 
 
 @inner
-def add_offset(
-    sums: Array, slot: Index, weight: float, rows: Array, row: Index, anchors: Array, anchor: Index
-) -> None:
-    """`sums[slot] += weight * (rows[row] - anchors[anchor])`."""
-    width = rows.shape[1]
-    for feature in range(0, width, DOUBLES):
-        offset = difference(rows, row, anchors, anchor, feature, width - feature)
-        total = lanes.add_product(lanes.load(sums, slot, feature), lanes.repeat(weight), offset)
-        lanes.store(sums, slot, feature, total)
+def add_to_totals(out: Array, label: int, weight: float, distance: float) -> None:
+    line = np.uint64(label)
+    out[line, 0] += weight
+    out[line, 1] += weight * distance
+    out[line, 2] = max(out[line, 2], distance)
 
 
 @kernel
-def _sum_offsets(rows: Array, weights: Array, labels: Array, anchors: Array, sums: Array) -> None:
-    for row in range(len(rows)):
-        if weights[row] > 0:
-            add_offset(sums, labels[row], weights[row], rows, row, anchors, labels[row])
+def _totals(labels: Array, weights: Array, distances: Array, out: Array) -> None:
+    for row in range(len(labels)):
+        add_to_totals(out, labels[row], weights[row], distances[row])
+
+
+@kernel
+def _add_offsets(
+    source: Source,
+    weights: Array,
+    labels: Array,
+    lowest: int,
+    beyond: int,
+    anchors: Array,
+    sums: Array,
+    mass: Array,
+) -> None:
+    for row in range(len(labels)):
+        label, weight = labels[row], weights[row]
+        if lowest <= label < beyond and weight > 0:
+            mass[np.uint64(label), 0] += weight
+            for feature in range(0, sums.shape[1], DOUBLES):
+                anchor = lanes.load(anchors, label, feature)
+                offset = lanes.subtract(fetch(source, row, feature), anchor)
+                total = lanes.add_product(lanes.load(sums, label, feature), offset, weight)
+                lanes.store(sums, label, feature, total)

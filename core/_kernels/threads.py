@@ -8,6 +8,7 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import cache
 from itertools import pairwise
+from operator import length_hint
 from typing import TypeVar
 
 Item = TypeVar("Item")
@@ -16,7 +17,7 @@ Result = TypeVar("Result")
 # A pool's own threads see the default, so work inside a task is never split again.
 _n_threads = ContextVar("n_threads", default=1)
 # Waking a thread takes about as long as this many multiply-adds.
-_WORTH_A_THREAD = 4_000_000
+_WORTH_A_THREAD = 5_000_000
 
 
 def cores() -> int:
@@ -65,7 +66,7 @@ def split(task: Callable[[slice], object], length: int, work: int) -> None:
 def in_order(task: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
     """Map `task` over `items` in the pool, running only a few items ahead of the consumer."""
     n_threads = _n_threads.get()
-    if n_threads == 1:
+    if n_threads == 1 or length_hint(items) == 1:  # a lone task may use the threads itself
         yield from map(task, items)
         return
     running: deque[Future[Result]] = deque()

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .jit import Array, kernel
+from .jit import Array, frozen, kernel
 
 _ROUNDING = 1e-13  # 0.29 * 100 is just below 29, and must still leave out 29 rows
 
@@ -24,40 +24,48 @@ def budget_of(outlier_fraction: float, total_weight: float, weighted: bool) -> f
 
 def trim(distances: Array, weights: Array, budget: float) -> Trimmed:
     """Leave out `budget` of weight, farthest first. Points that tie share the loss."""
-    limit, unspent = _cutoff(distances, weights, budget)
+    limit, unspent = _select(distances, weights, budget)
     kept = np.empty(len(weights))
-    return Trimmed(_keep(distances, weights, limit, unspent, kept), limit, kept)
+    return Trimmed(_keep(distances, frozen(weights), limit, unspent, kept), limit, kept)
 
 
 def cutoff(distances: Array, weights: Array, budget: float) -> float:
     """The smallest of the distances that at most `budget` of weight exceeds."""
-    return _cutoff(distances, weights, budget)[0]
+    return _select(distances, weights, budget)[0]
+
+
+def _select(distances: Array, weights: Array, budget: float) -> tuple[float, float]:
+    room = np.empty(len(distances), np.uint64), np.empty(2048)
+    position, unspent = _cutoff(distances.view(np.int64), frozen(weights), float(budget), *room)
+    return float(distances[position]), unspent
 
 
 @kernel
-def _cutoff(distances: Array, weights: Array, budget: float) -> tuple[float, float]:
+def _cutoff(
+    bits: Array, weights: Array, budget: float, members: Array, mass: Array
+) -> tuple[int, float]:
     """Select by radix, in linear time: non-negative doubles sort as their bits do."""
-    bits = distances.view(np.int64)
-    members, count = np.arange(len(bits)), len(bits)
-    mass, slack = np.empty(512), 1e3 * _ROUNDING * budget  # for long sums of weights
-    for shift in range(54, -1, -9):
-        mass[:] = 0.0
-        lowest, highest = 511, 0
-        for member in members[:count]:
-            digit = bits[member] >> shift & 511
-            mass[digit] += weights[member]
-            lowest, highest = min(lowest, digit), max(highest, digit)
-        chosen = highest
+    count, slack = len(bits), 1e3 * _ROUNDING * budget  # for long sums of weights
+    for place in range(count):
+        members[place] = place
+    for shift in range(52, -11, -11):
+        shift, lowest, chosen = max(shift, 0), 2047, 0
+        for digit in range(2048):
+            mass[digit] = 0.0
+        for place in range(count):
+            digit = bits[members[place]] >> shift & 2047
+            mass[np.uint64(digit)] += weights[members[place]]
+            lowest, chosen = min(lowest, digit), max(chosen, digit)
         while chosen > lowest and mass[chosen] <= budget + slack:
             budget -= mass[chosen]
             chosen -= 1
         before, count = count, 0
-        for member in members[:before]:
-            members[count] = member
-            count += (bits[member] >> shift & 511) == chosen
+        for place in range(before):
+            members[np.uint64(count)] = member = members[place]
+            count += (bits[member] >> shift & 2047) == chosen
         if count == 1:
             break
-    return distances[members[0]], max(budget, 0.0)
+    return members[0], max(budget, 0.0)
 
 
 @kernel

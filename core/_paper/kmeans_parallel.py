@@ -52,7 +52,7 @@ class Offer(NamedTuple):
 
 
 def _first_seed(points: Points, rng: np.random.Generator) -> Array:
-    return points.take(draw(points.weights, 1, rng)).rows
+    return points.rows_at(draw(points.weights, 1, rng))
 
 
 class Round(NamedTuple):
@@ -66,7 +66,7 @@ class Round(NamedTuple):
 
     @classmethod
     def first(cls, pilot: Points, share: float, seed: int, rng: np.random.Generator) -> Round:
-        return cls(pilot, share, seed, pilot.rows[:0]).with_seeds(_first_seed(pilot, rng))
+        return cls(pilot, share, seed, pilot.rows_at([])).with_seeds(_first_seed(pilot, rng))
 
     def offer(self, rows: Array, factor: int, number: int) -> Offer:
         rng = np.random.default_rng([self.seed, number, zlib.crc32(rows[:64].tobytes())])

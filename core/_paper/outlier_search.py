@@ -4,8 +4,8 @@ import numpy as np
 
 from .._kernels.jit import Array
 from .._kernels.trimming import trim
-from .._solver.local_search import LocalSearch
 from .._solver.points import Points
+from .local_search import LocalSearch
 from .problem import Problem
 
 

@@ -9,7 +9,7 @@ from .._kernels.jit import Array
 from .._kernels.trimming import cutoff
 from .._rows.batch import Batch
 from .._rows.features import Features
-from .._solver.lloyd import Solution, evaluate, trimmed_lloyd
+from .._solver.lloyd import Objective, Solution
 from .._solver.metrics import EUCLIDEAN, Metric
 from .._solver.points import Points
 from .._solver.seeding import penalty_seeding
@@ -62,8 +62,12 @@ class Problem(NamedTuple):
     def seeds(self, count: int, penalty: float) -> Array:
         return penalty_seeding(self.points, count, penalty, self.rng, metric=self.metric)
 
+    @property
+    def objective(self) -> Objective:
+        return Objective(self.points, self.budget, metric=self.metric)
+
     def evaluate(self, centers: Array) -> Solution:
-        return evaluate(self.points, centers, self.budget, self.metric)
+        return self.objective.evaluate(centers)
 
     def best_over_ladder(self, attempt: Callable[[float], Array]) -> Solution:
         """Try each Θ, and finish from the centres with the lowest trimmed cost."""
@@ -75,8 +79,8 @@ class Problem(NamedTuple):
         if not self.metric.has_means:
             return self.evaluate(centers)
         if self.knobs.n_iterations is None:
-            return trimmed_lloyd(self.points, centers, self.budget, 100, 1e-4)
-        return trimmed_lloyd(self.points, centers, self.budget, self.knobs.n_iterations)
+            return self.objective.lloyd(self.evaluate(centers), 100, 2e-4)
+        return self.objective.lloyd(self.evaluate(centers), self.knobs.n_iterations)
 
     def ladder(self) -> Sequence[float]:
         """The user's, or rungs from well inside a rough solution's radius up to its cost / εz."""

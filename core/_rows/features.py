@@ -13,9 +13,10 @@ from typing import Any
 import numpy as np
 
 from .._kernels.jit import Array, frozen
+from .._kernels.rows import has_extremes
 from .batch import Batch, Names
 from .messages import value_fault
-from .values import MAX_VALUE, BadRowError, as_float, as_floats, check_width, count_extremes
+from .values import MAX_VALUE, BadRowError, as_float, as_floats, check_width
 
 Row = Mapping[Any, Any]
 Packed = tuple[bytes, dict[Hashable, float] | None]  # the known values, and any unknown features
@@ -48,10 +49,10 @@ class Features:
     def checked(self, batch: Batch) -> Array:
         """The rows as kernels take them: finite floats, in this order and in these scales."""
         rows = as_floats(batch.matrix)
-        if count_extremes(rows.reshape(-1)):
+        if has_extremes(rows, MAX_VALUE):
             for place, fault in batch.faults():
                 raise BadRowError(f"row {place}: {fault}")
-            rows = np.clip(rows, -MAX_VALUE, MAX_VALUE)
+            rows = np.clip(rows.astype(np.float64), -MAX_VALUE, MAX_VALUE)
         return self.scaled(self.arranged(rows, batch.names))
 
     def arranged(self, rows: Array, names: Names) -> Array:

@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from .._kernels.jit import Array, frozen, kernel
+from .._kernels.jit import Array, frozen
+from .._kernels.rows import copy_into
 from .messages import quoted
 
 MAX_FEATURES = 10_000
@@ -47,10 +48,11 @@ def as_matrix(X: Any) -> Array:
 
 def as_floats(values: Array) -> Array:
     """Single or double precision, for the kernels. Whatever is not a number becomes NaN."""
-    if values.dtype in (np.float32, np.float64):
-        return frozen(values)
-    if values.dtype.kind in "fiub":
-        return frozen(values.astype(np.float64))
+    if values.dtype in (np.float32, np.float64) and values.flags.c_contiguous:
+        return values
+    if values.dtype.kind in "fiub":  # in the narrowest precision that holds them exactly
+        dtype = np.float32 if np.can_cast(values.dtype, np.float32) else np.float64
+        return copy_into(np.empty(values.shape, dtype), values)
     if values.dtype.kind != "O":
         return frozen(np.full(values.shape, np.nan))
     return frozen(np.array([as_float(value) for value in values.flat]).reshape(values.shape))
@@ -84,7 +86,7 @@ def as_weights(weights: Any, n_rows: int) -> Array:
 
 
 def valid_weights(weights: Array) -> Array:
-    values = as_floats(weights)
+    values = as_floats(weights).astype(np.float64)
     return (values >= 0) & (values <= MAX_WEIGHT)
 
 
@@ -99,12 +101,3 @@ def checked_weights(weights: Any, n_rows: int) -> Array:
 
 def weight_fault(weight: Any) -> str:
     return f"the weight is {quoted(weight)}, not a number from 0 to {MAX_WEIGHT:g}"
-
-
-@kernel
-def count_extremes(values: Array) -> int:
-    """How many values are NaN, or beyond the largest that counts."""
-    count = 0
-    for position in range(len(values)):
-        count += not abs(values[position]) <= MAX_VALUE
-    return count

@@ -1,4 +1,4 @@
-"""Trimmed Lloyd iterations, known as k-means--."""
+"""The trimmed cost, and the Lloyd iterations that lower it, known as k-means--."""
 
 from __future__ import annotations
 
@@ -6,8 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._kernels.distances import search_work
 from .._kernels.jit import Array
-from .._kernels.sums import means
+from .._kernels.rows import doubles
+from .._kernels.sums import dot, shifts
 from .._kernels.trimming import trim
 from .metrics import EUCLIDEAN, Metric
 from .points import Points
@@ -18,6 +20,7 @@ class Solution(NamedTuple):
 
     centers: Array
     labels: Array
+    distances: Array  # spreads included
     cost: float
     cutoff: float
     kept: Array
@@ -32,44 +35,73 @@ class Solution(NamedTuple):
         weights = self.weights
         return np.argsort(-weights, kind="stable")[: np.count_nonzero(weights)]
 
-    def without_points(self) -> Solution:
-        """The same centres, weights and cost, in little memory."""
-        return self._replace(labels=np.arange(len(self.centers)), kept=self.weights)
 
+class Objective(NamedTuple):
+    """The cost of weighted points, with `budget` of their weight left out."""
 
-def evaluate(points: Points, centers: Array, budget: float, metric: Metric = EUCLIDEAN) -> Solution:
-    labels, distances = metric.nearest(points.rows, centers)
-    distances += points.spreads
-    return Solution(centers, labels, *trim(distances, points.weights, budget))
+    points: Points
+    budget: float
+    ceiling: float = np.inf  # a point beyond this pulls no centre, even past the budget
+    metric: Metric = EUCLIDEAN
 
+    def evaluate(self, centers: Array) -> Solution:
+        labels, distances = self.metric.nearest(self.points.rows, centers, self.ceiling)
+        distances += self.points.spreads
+        cost, cutoff, kept = trim(distances, self.points.weights, self.budget)
+        if cutoff > self.ceiling:
+            cost, beyond = (
+                dot(kept, np.minimum(distances, self.ceiling)),
+                distances > self.ceiling,
+            )
+            cutoff, kept[beyond] = distances.max(where=~beyond, initial=0.0), 0.0
+        return Solution(centers, labels, distances, cost, cutoff, kept)
 
-def evaluate_near(points: Points, centers: Array, budget: float, cutoff: float) -> Solution:
-    """`evaluate`, given about where the cutoff is. Points far beyond it need no nearest centre."""
-    limit = 2 * cutoff
-    labels, distances = EUCLIDEAN.nearest(points.rows, centers, limit)
-    trimmed = trim(np.minimum(distances + points.spreads, limit), points.weights, budget)
-    if trimmed.cutoff < limit:
-        return Solution(centers, labels, *trimmed)
-    return evaluate(points, centers, budget)
+    def lloyd(
+        self,
+        solution: Solution,
+        n_iterations: int,
+        tolerance: float = 0.0,
+        stride: float = 1.0,
+        noise: float = 0.0,
+    ) -> Solution:
+        """Move each centre to its mean, until an iteration saves under `tolerance` of the cost.
 
+        Centres that creep go `stride` times as far, which still lowers the cost if it is below 2.
+        A first step that gains no more than `noise` is not taken.
+        """
+        for count in range(n_iterations):
+            moves = shifts(self.points.rows, solution.kept, solution.labels, solution.centers)
+            gain = dot(solution.weights, np.square(moves).sum(axis=1))
+            if gain <= (0 if count else noise):
+                break
+            # New labels save about as much again. The last step goes to the very means.
+            last = 2 * gain < tolerance * solution.cost or count == n_iterations - 1
+            creeping = not last and gain < solution.cost / 50
+            solution = self.evaluate(solution.centers + moves * (stride if creeping else 1.0))
+            if last:
+                break
+        return solution
 
-def trimmed_lloyd(
-    points: Points,
-    centers: Array,
-    budget: float,
-    n_iterations: int,
-    tolerance: float = 0.0,
-    cutoff: float = np.inf,
-) -> Solution:
-    """Move each centre to the mean of its inliers, until a move gains less than `tolerance`."""
-    solution = evaluate_near(points, centers, budget, cutoff)
-    for _ in range(n_iterations):
-        centers = means(points.rows, solution.kept, solution.labels, solution.centers)
-        shifts = np.square(centers - solution.centers).sum(axis=1)
-        if not shifts.any():
-            break
-        gain = solution.weights @ shifts
-        solution = evaluate_near(points, centers, budget, solution.cutoff)
-        if gain <= tolerance * solution.cost:
-            break
-    return solution
+    def work(self, n_centers: int) -> int:
+        """The multiply-adds of one iteration."""
+        return search_work(self.points.rows, n_centers)
+
+    def part(
+        self, count: int, rng: np.random.Generator, guide: Solution | None = None
+    ) -> Objective:
+        """The same, on at most `count` points. Those that cost much under `guide` are favoured."""
+        points, mass = self.points, self.points.weights
+        if points.size <= 1.3 * count:
+            return self
+        if guide is not None and guide.cost:
+            costs = np.minimum(guide.distances, guide.cutoff)
+            mass = mass * (0.5 + costs * (points.weight / dot(mass, costs)))
+        # One draw in each of `count` equal stretches, as like points tend to stand together.
+        cumulative = mass.cumsum()
+        spots = (np.arange(1, count + 1) - rng.random(count)) * (cumulative[-1] / count)
+        drawn, times = np.unique(cumulative[:-1].searchsorted(spots), return_counts=True)
+        weights = points.weights[drawn] / mass[drawn] * times
+        points = points.take(drawn)._replace(weights=weights * (points.weight / weights.sum()))
+        if points.size * points.rows.shape[1] < 2**19:  # small enough to decode once for all
+            points = points._replace(rows=doubles(points.rows))
+        return self._replace(points=points)

@@ -2,13 +2,12 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from .._kernels import distances as kernels
 from .._kernels.jit import Array
-
-Limits = Array | float
 
 _MATRIX_CELLS = 2**22
 _LARGEST = 1e135  # its square, times any weight, is still finite
@@ -19,8 +18,8 @@ class Metric:
 
     has_means = True  # whether a centroid is the best centre for its rows
 
-    def nearest(self, rows: Array, centers: Array, limits: Limits = np.inf) -> tuple[Array, Array]:
-        return kernels.nearest(rows, centers, limits)
+    def nearest(self, rows: Any, centers: Array, limit: float = np.inf) -> tuple[Array, Array]:
+        return kernels.nearest(rows, centers, limit)
 
     def pairwise(self, rows: Array, centers: Array) -> Array:
         return kernels.pairwise(rows, centers)
@@ -34,7 +33,7 @@ class SciPyMetric(Metric):
     options: dict[str, Array]
     has_means = False
 
-    def nearest(self, rows: Array, centers: Array, limits: Limits = np.inf) -> tuple[Array, Array]:
+    def nearest(self, rows: Any, centers: Array, limit: float = np.inf) -> tuple[Array, Array]:
         labels, distances = np.empty(len(rows), np.int64), np.empty(len(rows))
         for part in row_slices(len(rows), len(centers)):
             matrix = self.pairwise(rows[part], centers)

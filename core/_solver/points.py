@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._kernels.jit import Array, frozen, kernel
+from .._kernels.jit import Array, frozen
+from .._kernels.rows import Rows, doubles
 
 
 class Points(NamedTuple):
@@ -16,14 +17,14 @@ class Points(NamedTuple):
     The rows behind a point cost exactly `weight * (distance(centroid, c) + spread)` at a centre c.
     """
 
-    rows: Array
+    rows: Any  # `Rows`, of any form
     weights: Array
     spreads: Array
 
     @classmethod
-    def raw(cls, rows: Array, weights: Array | None = None) -> Points:
+    def raw(cls, rows: Rows, weights: Array | None = None) -> Points:
         weights = np.ones(len(rows)) if weights is None else weights
-        return cls(frozen(rows), weights, np.zeros(len(rows)))
+        return cls(rows, weights, np.zeros(len(rows)))
 
     @classmethod
     def join(cls, parts: Sequence[Points], width: int) -> Points:
@@ -40,18 +41,11 @@ class Points(NamedTuple):
     def weight(self) -> float:
         return float(self.weights.sum())
 
-    def take(self, indices: Array) -> Points:
-        """The points at these positions, in double precision."""
-        rows = np.empty((len(indices), self.rows.shape[1]))
-        take_rows(frozen(self.rows), np.asarray(indices), rows)
-        return Points(frozen(rows), self.weights[indices], self.spreads[indices])
+    def rows_at(self, indices: Any) -> Array:
+        return doubles(self.rows.take(np.asarray(indices, np.intp), axis=0))
 
-
-@kernel
-def take_rows(rows: Array, indices: Array, out: Array) -> None:
-    for place, row in enumerate(indices):
-        for feature in range(rows.shape[1]):
-            out[place, feature] = rows[row, feature]
+    def take(self, indices: Any) -> Points:
+        return Points(self.rows.take(indices, axis=0), self.weights[indices], self.spreads[indices])
 
 
 def join_rows(parts: Sequence[Array], width: int) -> Array:

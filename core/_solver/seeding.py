@@ -4,12 +4,14 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .._kernels.jit import Array, inner, kernel
+from .._kernels.jit import Array, kernel
 from .metrics import EUCLIDEAN, Metric
 from .points import Points, draw
 
 # Gives Θ from each point's squared distance, and from the share of the seeds drawn so far.
 Penalty = Callable[[Array, float], float]
+
+_LARGEST_BATCH = 96
 
 
 def penalty_seeding(
@@ -20,6 +22,7 @@ def penalty_seeding(
     *,
     distances: Array | None = None,
     metric: Metric = EUCLIDEAN,
+    n_batches: int = 3,
 ) -> Array:
     """Draw each seed with probability proportional to `weight * min(Θ, distance)`.
 
@@ -28,60 +31,42 @@ def penalty_seeding(
     `distances` continues from earlier seeds. Fewer seeds come back if fewer points are distinct.
     """
     chosen: list[int] = []
+    batch = min(max(8, n_seeds // n_batches + 1), _LARGEST_BATCH)
     if distances is None:
         chosen = draw(points.weights, 1, rng).tolist()
-        distances = metric.nearest(points.rows, points.rows[chosen])[1]
+        distances = metric.nearest(points.rows, points.rows_at(chosen))[1]
     while len(chosen) < n_seeds:
         progress = len(chosen) / n_seeds
         theta = penalty(distances + points.spreads, progress) if callable(penalty) else penalty
-        mass, theta = sampling_mass(points, distances, theta)
+        mass = sampling_mass(points, distances, theta)
         if not mass.any():
             break
-        wanted = min(n_seeds - len(chosen), max(2, n_seeds // 4), 48)
-        candidates = draw(mass, wanted + wanted // 3, rng)
-        rows, spreads = points.rows[candidates], points.spreads[candidates]
+        wanted = min(n_seeds - len(chosen), batch)
+        candidates = draw(mass, wanted + wanted // 2 + 1, rng)
+        rows, alive = points.rows_at(candidates), np.ones(len(candidates), bool)
         bars = rng.random(len(rows)) * mass[candidates] / points.weights[candidates]
-        accepted = np.flatnonzero(_survivors(metric.pairwise(rows, rows), spreads, theta, bars))
-        chosen += candidates[accepted[:wanted]].tolist()
+        _reject(metric.pairwise(rows, rows), bars, alive)
+        accepted = np.flatnonzero(alive)[:wanted]
+        chosen += candidates[accepted].tolist()
         if len(chosen) < n_seeds:
-            to_new = metric.nearest(points.rows, rows[accepted[:wanted]], distances)[1]
-            distances = np.minimum(distances, to_new)
+            distances = np.minimum(distances, metric.nearest(points.rows, rows[accepted])[1])
             distances[chosen] = 0.0  # some metrics round a row's distance from itself above 0
-    return points.rows[chosen].astype(np.float64, copy=False)
+    return points.rows_at(chosen)
 
 
-def sampling_mass(points: Points, distances: Array, penalty: float) -> tuple[Array, float]:
-    """The cost that a centre on each point would save it, and the Θ that this used.
+def sampling_mass(points: Points, distances: Array, penalty: float) -> Array:
+    """The cost that a centre on each point would save it. None can save a point its spread.
 
     Bursts of identical rows can make a quantile, and so Θ, zero. Then nothing is capped.
     """
-    mass = _savings(distances, points.weights, points.spreads, penalty)
-    if mass.any():
-        return mass, penalty
-    return _savings(distances, points.weights, points.spreads, np.inf), np.inf
-
-
-@inner
-def _saving(distance: float, spread: float, penalty: float) -> float:
-    """`min(Θ, distance)` for a raw row. No centre can save a representative its spread."""
-    return min(distance, max(penalty - spread, 0.0))
+    mass = points.weights * np.minimum(distances, np.maximum(penalty - points.spreads, 0.0))
+    return mass if mass.any() else points.weights * distances
 
 
 @kernel
-def _savings(distances: Array, weights: Array, spreads: Array, penalty: float) -> Array:
-    mass = np.empty(len(distances))
-    for point in range(len(distances)):
-        mass[point] = weights[point] * _saving(distances[point], spreads[point], penalty)
-    return mass
-
-
-@kernel
-def _survivors(between: Array, spreads: Array, penalty: float, bars: Array) -> Array:
+def _reject(between: Array, bars: Array, alive: Array) -> None:
     """Reject a candidate if an earlier survivor brings its saving down to its random bar."""
-    alive = np.ones(len(bars), np.bool_)
     for candidate in range(len(bars)):
         for earlier in range(candidate):
-            saving = _saving(between[candidate, earlier], spreads[candidate], penalty)
-            if alive[earlier] and saving <= bars[candidate]:
+            if alive[earlier] and between[candidate, earlier] <= bars[candidate]:
                 alive[candidate] = False
-    return alive

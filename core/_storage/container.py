@@ -13,10 +13,10 @@ import numpy as np
 from .._kernels.jit import Array
 
 MAGIC = b"TRIMSTRM"
-VERSION = 1
+VERSION = 2
 _PREFIX = struct.Struct("<8sIQQ")  # magic, version, bytes of header, bytes of arrays
 _CHECKSUM = struct.Struct("<I")
-_TYPES = ("<f8", "|u1")
+_TYPES = ("<f8", "<i4", "|i1", "|u1")
 
 Document = dict[str, Any]  # JSON values, and arrays
 
@@ -32,7 +32,11 @@ def encode(kind: str, document: Document) -> bytes:
                 f"cannot save the feature name {value!r}: use text, numbers or tuples of them"
             )
         offset = sum(array.nbytes for array in arrays)
-        arrays.append(np.ascontiguousarray(value, "|u1" if value.dtype == np.uint8 else "<f8"))
+        arrays.append(
+            np.ascontiguousarray(
+                value, "<f8" if value.dtype.kind == "f" else value.dtype.newbyteorder("<")
+            )
+        )
         return {"type": arrays[-1].dtype.str, "shape": value.shape, "offset": offset}
 
     header = json.dumps(
@@ -49,7 +53,7 @@ def encode(kind: str, document: Document) -> bytes:
 @contextmanager
 def decoding(kind: str, data: bytes) -> Iterator[Document]:
     """The document in `data`. A fault that the enclosed code finds in it is reported as damage."""
-    header, body = _sections(memoryview(data).cast("B"))
+    version, header, body = _sections(memoryview(data).cast("B"))
     used = 0
 
     def revive(value: dict[str, Any]) -> Any:
@@ -70,19 +74,12 @@ def decoding(kind: str, data: bytes) -> Iterator[Document]:
         opener = "RobustKMeans" if found == "model" else "Summary.from_bytes"
         raise ValueError(f"this is a saved {found}, not a {kind}: open it with {opener}")
     with _as_damage():
-        yield document
+        yield {**document, "version": version}
 
 
 def versioned(document: Document) -> Document:
     """The form in which a pickle holds a document."""
     return {"version": VERSION, **document}
-
-
-def current(pickled: Document) -> Document:
-    """The document that `versioned` wrapped."""
-    document = dict(pickled)
-    _check_version(document.pop("version"))
-    return document
 
 
 def read_saved(stream: BinaryIO) -> bytes:
@@ -91,7 +88,7 @@ def read_saved(stream: BinaryIO) -> bytes:
     return start + stream.read()
 
 
-def _check_version(version: int) -> None:
+def check_version(version: int) -> None:
     fault = f"the file has format version {version}, newer than {VERSION}: upgrade trimstream"
     require(version <= VERSION, fault)
 
@@ -106,11 +103,11 @@ def require(condition: Any, fault: str) -> None:
         raise ValueError(fault)
 
 
-def _sections(data: memoryview) -> tuple[memoryview, memoryview]:
+def _sections(data: memoryview) -> tuple[int, memoryview, memoryview]:
     _check_magic(bytes(data[: len(MAGIC)]))
     require(len(data) >= _PREFIX.size + _CHECKSUM.size, "the file is cut off")
     _, version, header_size, body_size = _PREFIX.unpack_from(data)
-    _check_version(version)
+    check_version(version)
     end = _PREFIX.size + header_size + body_size
     expected = end + _CHECKSUM.size
     if len(data) != expected:
@@ -118,7 +115,7 @@ def _sections(data: memoryview) -> tuple[memoryview, memoryview]:
         raise ValueError(f"the file is {fault}: it has {len(data):,} bytes, not {expected:,}")
     intact = (zlib.crc32(data[:end]),) == _CHECKSUM.unpack_from(data, end)
     require(intact and version > 0, "the file is damaged: its checksum does not match")
-    return data[_PREFIX.size : end - body_size], data[end - body_size : end]
+    return version, data[_PREFIX.size : end - body_size], data[end - body_size : end]
 
 
 @contextmanager

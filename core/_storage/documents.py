@@ -1,7 +1,4 @@
-"""Summaries and clusterings, to and from the documents of the file format.
-
-Kernels check no bounds, so whatever is read is checked here, even under a valid checksum.
-"""
+"""Summaries and clusterings, to and from the documents of the file format."""
 
 from collections.abc import Hashable
 from dataclasses import asdict
@@ -10,20 +7,22 @@ from typing import Any
 import numpy as np
 
 from .._kernels.jit import Array
+from .._kernels.rows import doubles
 from .._rows.features import Features
 from .._rows.parameters import checked_scales, whole_number
-from .._rows.values import MAX_VALUE
-from .._solver.points import Points
 from .._summary.buffer import Buffer
 from .._summary.history import History
-from .._summary.sample import N_TIERS, Sample
+from .._summary.seeds import Seeds
 from .._summary.settings import Settings
-from .._summary.stack import Layer, Pane
+from .._summary.stack import Stack
 from .._summary.state import State
 from .container import Document, require
+from .layers import amounts, layer_document, layer_from, plain_rows, weighted_rows
+from .migrations import stack_of_version_1
 
 
 def summary_document(state: State) -> Document:
+    panes = state.history.panes
     return {
         "settings": asdict(state.settings),
         "seed": state.seed,
@@ -31,22 +30,22 @@ def summary_document(state: State) -> Document:
         "scales": list(state.features.scale_of.items()),
         "weighted": state.weighted,
         "clock": state.history.clock,
-        "seeds": state.history.seeds,
-        "panes": [_pane_document(end, pane) for end, pane in state.history.panes],
+        "seeds": state.history.seeds and state.history.seeds._asdict(),
+        "panes": [{"end": end, "layers": list(map(layer_document, own))} for end, own in panes],
         "buffer": {"rows": state.buffer.rows, "weights": state.buffer.weights},
     }
 
 
-def state_from(document: Document) -> State:
+def state_from(document: Document, version: int) -> State:
     names = tuple(map(_name, document["features"]))
     require(len(set(names)) == len(names), "a feature is named twice")
     scale_of = checked_scales({_name(name): scale for name, scale in document["scales"]})
-    panes = tuple((int(pane["end"]), _pane(pane, len(names))) for pane in document["panes"])
-    seeds = None if document["seeds"] is None else _rows(document["seeds"], len(names))
-    require(seeds is None or 0 < len(seeds) < 2**16, "the seeds are malformed")
-    rows, weights = _weighted_rows(document["buffer"], len(names))
+    read = stack_of_version_1 if version == 1 else _stack
+    panes = tuple((int(pane["end"]), read(pane, len(names))) for pane in document["panes"])
+    seeds = _seeds(document["seeds"], len(names)) if version > 1 and document["seeds"] else None
+    rows, weights = weighted_rows(document["buffer"], len(names))
     require(rows.shape[1] == len(names), "the waiting rows have the wrong width")
-    state = State(
+    return State(
         Settings.checked(**document["settings"]),
         whole_number("seed", document["seed"], 0, np.inf),
         Features(names, scale_of),
@@ -54,8 +53,6 @@ def state_from(document: Document) -> State:
         Buffer(rows, weights, *rows.shape),
         bool(document["weighted"]),
     )
-    require(len(rows) < state.chunk_length(state.history.clock), "too many rows are waiting")
-    return state
 
 
 def clustering_from(document: Document, state: State) -> tuple[Array, Array, float, float]:
@@ -64,54 +61,18 @@ def clustering_from(document: Document, state: State) -> tuple[Array, Array, flo
     require(centers.ndim == 2 and len(centers) <= state.settings.n_clusters, "too many centres")
     require(centers.shape[1] <= state.features.width, "the centres have the wrong width")
     require(np.isfinite(centers).all() and 0 <= radius < np.inf and cost >= 0, "a number is wild")
-    return centers, _amounts(document["weights"], len(centers)), radius, cost
+    return centers, amounts(document["weights"], len(centers)), radius, cost
 
 
-def _pane_document(end: int, pane: Pane) -> Document:
-    layers = [{**b.points._asdict(), "level": b.level, "reach": b.reach} for b in pane.layers]
-    return {"end": end, "blocks": layers, "samples": [part._asdict() for part in pane.samples]}
+def _stack(pane: Document, width: int) -> Stack:
+    return tuple(layer_from(layer, width) for layer in pane["layers"])
 
 
-def _pane(document: Document, width: int) -> Pane:
-    layers = tuple(_layer(layer, width) for layer in document["blocks"])
-    return Pane(layers, tuple(_sample(sample, width) for sample in document["samples"]))
-
-
-def _layer(document: Document, width: int) -> Layer:
-    rows, weights = _weighted_rows(document, width)
-    reach = float(document["reach"])
-    require(len(rows) and 0 <= reach < np.inf, "a layer is malformed")
-    points = Points(rows, weights, _amounts(document["spreads"], len(rows)))
-    return Layer(points, whole_number("level", document["level"], 0), reach)
-
-
-def _sample(document: Document, width: int) -> Sample:
-    rows, weights = _weighted_rows(document, width)
-    tiers = document["tiers"]
-    require(tiers.dtype == np.uint8 and tiers.shape == weights.shape, "a sample is malformed")
-    require(tiers.max() < N_TIERS, "a sample has an unknown tier")
-    return Sample(rows, weights, tiers)
-
-
-def _rows(rows: Array, width: int) -> Array:
-    require(rows.dtype.kind == "f" and rows.ndim == 2, "an array of rows is malformed")
-    require(rows.shape[1] <= width, "rows are wider than the list of features")
-    extremes = np.array([rows.min(initial=0), rows.max(initial=0)])
-    require((np.abs(extremes, dtype=float) <= 2 * MAX_VALUE).all(), "a value is not finite")
-    return rows
-
-
-def _weighted_rows(document: Document, width: int) -> tuple[Array, Array]:
-    rows = _rows(document["rows"], width)
-    weights = _amounts(document["weights"], len(rows))
-    require(weights.all(), "a weight is 0")
-    return rows, weights
-
-
-def _amounts(values: Array, length: int) -> Array:
-    require(values.dtype == np.float64 and values.shape == (length,), "an array has a false size")
-    require(((values >= 0) & (values < np.inf)).all(), "a weight or spread is out of range")
-    return values
+def _seeds(document: Document, width: int) -> Seeds:
+    rows = doubles(plain_rows(document["rows"], width))
+    require(0 < len(rows) < 2**16, "the seeds are malformed")
+    ceiling, cost = amounts(np.array([document["ceiling"], document["cost"]], float), 2).tolist()
+    return Seeds(rows, ceiling, cost, bool(document["clear"]))
 
 
 def _name(name: Any) -> Hashable:

@@ -43,10 +43,10 @@ def answer_to_old_names(summary_class: type) -> None:
 def summary_of_version_1(old: Document) -> Document:
     """The state of a pickled `Summary`, from its attributes of that time."""
     old = dict(old)
-    clock, panes, seeds = old.pop("_history")
+    clock, panes, _ = old.pop("_history")
     summary = {name: old.pop(f"_{name}") for name in ("seed", "features", "weighted", "buffer")}
     summary |= {"settings": vars(old.pop("_settings")), "scales": old.pop("_scale_of").items()}
-    summary |= {"clock": clock, "seeds": seeds, "panes": [_pane(*pair) for pair in panes]}
+    summary |= {"clock": clock, "panes": [_pane(*pair) for pair in panes]}
     del old["_scales"]
     return {"version": 1, "summary": summary, "n_threads": old.pop("_n_threads"), "attributes": old}
 

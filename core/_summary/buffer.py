@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._kernels.jit import Array
+from .._kernels.rows import copy_into
 
 
 class Buffer(NamedTuple):
@@ -31,18 +32,18 @@ class Buffer(NamedTuple):
     def weights(self) -> Array:
         return self.weight_storage[: self.size]
 
-    def appended(self, rows: Array, weights: Array) -> Buffer:
-        buffer, end = self.widened(rows.shape[1]), self.size + len(rows)
-        room, dtype = len(buffer.weight_storage), np.result_type(rows, buffer.row_storage)
+    def appended(self, rows: Array, weights: Array, most: int) -> Buffer:
+        """With these rows too. It is never asked to hold more than about `most`."""
         if not len(rows):
-            return buffer
-        if end > room or dtype != buffer.row_storage.dtype:
-            # Large steps, as memory is only claimed when it is written.
-            room = max(end, 4 * room) if end > room else room
-            buffer = buffer.moved(room, buffer.row_storage.shape[1], dtype)
-        buffer.row_storage[self.size : end, : buffer.width] = rows
+            return self
+        buffer, end, room = self, self.size + len(rows), len(self.weight_storage)
+        if end > room or rows.itemsize > self.row_storage.itemsize:
+            # Memory is only claimed when it is written, so a large buffer takes its room at once.
+            room = max(end, most if end * self.width > 2**15 else min(4 * end, most))
+            buffer = self._moved(room, self.row_storage.shape[1], np.result_type(rows, self.rows))
+        copy_into(buffer.row_storage[self.size : end, : self.width], rows)
         buffer.weight_storage[self.size : end] = weights
-        return buffer._replace(size=end)
+        return Buffer(buffer.row_storage, buffer.weight_storage, end, self.width)
 
     def widened(self, width: int) -> Buffer:
         """With more columns of zeros. Spare ones keep a stream of new features cheap."""
@@ -50,7 +51,7 @@ class Buffer(NamedTuple):
             return self
         buffer = self
         if width > self.row_storage.shape[1]:
-            buffer = self.moved(self.size, max(width, self.width * 5 // 4), self.rows.dtype)
+            buffer = self._moved(self.size, max(width, self.width * 5 // 4), self.rows.dtype)
         buffer.row_storage[: self.size, self.width : width] = 0.0
         return buffer._replace(width=width)
 
@@ -58,7 +59,7 @@ class Buffer(NamedTuple):
         """The same rows, with no spare room, so that appending leaves the storage alone."""
         return Buffer(self.rows, self.weights, self.size, self.width)
 
-    def moved(self, length: int, width: int, dtype: Any) -> Buffer:
+    def _moved(self, length: int, width: int, dtype: Any) -> Buffer:
         rows, weights = np.empty((length, width), dtype), np.empty(length)
         rows[: self.size, : self.width], weights[: self.size] = self.rows, self.weights
         return Buffer(rows, weights, self.size, self.width)

@@ -1,8 +1,12 @@
-"""Full chunks of rows are summarised side by side, and join the history in their order."""
+"""Full chunks of rows become layers, side by side."""
+
+from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator
-from typing import NamedTuple
+from functools import partial
+from operator import call
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -10,35 +14,42 @@ from .._kernels.jit import Array
 from .._kernels.threads import in_order
 from .._solver.points import Points, widen
 from .history import History
-from .reduction import Quota
-from .seeds import Seeds
+from .layer import Layer
+from .seeds import PROBE_SIZE, Seeds, near_seeds, pilot_of
 from .settings import Settings
-from .stack import Pane
 
-_SHARING = 16  # chunks that try the same seeds
+_LONGEST_PIECE = 2**17
+_SHARING = 16  # pieces that try the same seeds
+
+Reader = Callable[[Any], Array]  # gives the rows of a slice or of some positions, checked
 
 
 class Chunk(NamedTuple):
     """Consecutive rows. They are read on the thread that summarises them, and are not ours."""
 
-    read: Callable[[], Array]
+    read: Reader
+    start: int
     weights: Array
     width: int
 
     def points(self, settings: Settings) -> Points:
         """Without the rows that have decayed to nothing."""
-        rows, weights = self.read(), aged(self.weights, settings)
-        if not weights[0]:
-            rows, weights = rows[weights > 0], weights[weights > 0]
-        return Points.raw(rows, np.array(weights))
+        rows = self.read(slice(self.start, self.start + len(self.weights)))
+        points = Points.raw(rows, np.ascontiguousarray(aged(self.weights, settings)))
+        return points if points.weights[0] else points.take(np.flatnonzero(points.weights))
 
+    def seeds(self, settings: Settings, rng: np.random.Generator) -> Seeds:
+        weights, count = aged(self.weights, settings), settings.limits(self.width).quota.near
+        return near_seeds(
+            lambda at: Points.raw(self.read(self.start + at), weights[at]), weights, count, rng
+        )
 
-class Job(NamedTuple):
-    chunk: Chunk
-    time: int  # at its end
-    held: float  # the weight of the rows before it
-    shared: Array | None  # seeds to use if its clusters are clear by them
-    imposed: Array | None = None  # seeds to use in any case
+    def pieces(self) -> Iterator[Chunk]:
+        """A long chunk is cut up, so that threads share it."""
+        size = len(self.weights)
+        step = math.ceil(size / math.ceil(size / _LONGEST_PIECE))
+        for at in range(0, size, step):
+            yield self._replace(start=self.start + at, weights=self.weights[at : at + step])
 
 
 def aged(weights: Array, settings: Settings) -> Array:
@@ -49,60 +60,62 @@ def aged(weights: Array, settings: Settings) -> Array:
     return weights * np.where(factors > 1e-200, factors, 0.0)
 
 
-def absorb(
-    history: History, chunks: list[Chunk], settings: Settings, seed: int, imposed: Array | None
-) -> History:
-    """The history after these chunks. Each draws from its own generator, whatever its thread."""
+class Piece(NamedTuple):
+    """What has become of a piece of a chunk."""
 
-    def task(job: Job) -> tuple[Job, Pane]:
-        return job, summarise(job, settings, np.random.default_rng([seed, job.time, 0]))
-
-    jobs = _jobs(history, chunks, settings, seed, imposed)
-    for job, pane in in_order(task, jobs) if len(chunks) > 1 else map(task, jobs):
-        n_rows, width = len(job.chunk.weights), job.chunk.width
-        history = history.advanced(n_rows, settings, pane.weight)._replace(seeds=job.shared)
-        history = history.including(pane, job.time, settings)
-        history = history.within_limits(settings, width, np.random.default_rng([seed, job.time, 1]))
-    return history
+    n_rows: int
+    layer: Layer
+    shared: Seeds | None  # for the next pieces to try
 
 
-def summarise(job: Job, settings: Settings, rng: np.random.Generator) -> Pane:
-    """One chunk's summary. Its part of the sample is its share of the weight so far."""
-    points, limits = job.chunk.points(settings), settings.limits(job.chunk.width)
+def summarised(
+    chunks: list[Chunk],
+    history: History,
+    settings: Settings,
+    seed: int,
+    imposed: Array | None = None,
+) -> Iterator[Piece]:
+    """Each piece draws from a generator of its own, so threads change nothing."""
+
+    def jobs() -> Iterator[Callable[[], Piece]]:
+        time, held, shared = history.clock, history.weight, history.seeds
+        for piece in pieces:
+            n_rows, limits = len(piece.weights), settings.limits(piece.width)
+            rng = np.random.default_rng([seed, time, 0])
+            seeds = None if imposed is None else Seeds(imposed[: limits.quota.cells // 6 + 1])
+            # Shared seeds are renewed at fixed times, so no piece waits for the one before it.
+            due = time % (_SHARING * min(limits.chunk, _LONGEST_PIECE)) < n_rows
+            if due and seeds is None and n_rows > limits.size // 2:
+                seeds = shared = piece.seeds(settings, rng)
+            time, held = time + n_rows, held * 0.5 ** (n_rows / (settings.half_life or math.inf))
+            yield partial(_summarised, piece, held, settings, rng, seeds, shared)
+            held += float(aged(piece.weights, settings).sum())
+
+    pieces = [piece for chunk in chunks for piece in chunk.pieces()]
+    return in_order(call, list(jobs()) if len(pieces) == 1 else jobs())
+
+
+def _summarised(
+    piece: Chunk,
+    held: float,
+    settings: Settings,
+    rng: np.random.Generator,
+    seeds: Seeds | None,
+    shared: Seeds | None,
+) -> Piece:
+    """After rows that weigh `held`. Its part of the sample is its share of the weight so far."""
+    points, limits = piece.points(settings), settings.limits(piece.width)
     if points.size <= limits.size // 2:
-        return Pane.whole(Points.raw(points.rows.astype(np.float64), points.weights))
-    share = 1.0 if settings.window else points.weight / (points.weight + job.held)
-    # A power of two, so that rounding in `held` cannot make batch sizes matter.
-    n_sampled = max(limits.sample >> math.floor(0.37 - math.log2(max(share, 1e-9))), 16)
-    return Pane.reduced(
-        points, _seeds(job, points, limits.of_chunk, rng), limits.of_chunk, n_sampled, rng
+        return Piece(len(piece.weights), Layer.of_raw(points), shared)
+    if seeds is None and shared is not None:
+        seeds = shared._replace(rows=widen(shared.rows, piece.width))
+        probe = pilot_of(points.take, points.weights, min(PROBE_SIZE, points.size // 32 + 64), rng)
+        seeds = seeds if seeds.fit(probe) else None
+    seeds = seeds or near_seeds(points.take, points.weights, limits.quota.near, rng)
+    share = 1.0 if settings.window else 1 / (1 + held / points.weight)
+    # Rounded up to a few fixed steps, so that rounding in `held` cannot make batch sizes matter.
+    share = 2 ** (math.ceil(4 * math.log2(max(share, 1e-9)) - 0.037) / 4)
+    n_sampled = max(int(share * (limits.radius_sample if seeds.clear else limits.sample)), 16)
+    return Piece(
+        len(piece.weights), Layer.of_chunk(points, seeds.rows, limits.quota, n_sampled, rng), shared
     )
-
-
-def _seeds(job: Job, points: Points, quota: Quota, rng: np.random.Generator) -> Seeds:
-    if job.imposed is not None:  # each needs room for two rings, in half of the cells
-        return Seeds.probed(job.imposed[: quota.cells // 4], points, rng)
-    if job.shared is not None:
-        seeds = Seeds.probed(widen(job.shared, points.rows.shape[1]), points, rng)
-        if seeds.clear:
-            return seeds
-    return Seeds.drawn(points, quota.near, quota.least, rng)
-
-
-def _jobs(
-    history: History, chunks: list[Chunk], settings: Settings, seed: int, imposed: Array | None
-) -> Iterator[Job]:
-    """Shared seeds are renewed at fixed times, so no chunk waits for the one before it."""
-    time, held, shared = history.clock, history.weight, history.seeds
-    for chunk in chunks:
-        limits, own = settings.limits(chunk.width), imposed
-        due = time % (_SHARING * limits.chunk) < len(chunk.weights) > limits.size // 2
-        time += len(chunk.weights)
-        if due and imposed is None:
-            quota, rng = limits.of_chunk, np.random.default_rng([seed, time, 3])
-            own, _, clear = Seeds.drawn(chunk.points(settings), quota.near, quota.least, rng)
-            shared = own if clear else None
-        if settings.half_life is not None:
-            held *= 0.5 ** (len(chunk.weights) / settings.half_life)
-        yield Job(chunk, time, held, shared, own)
-        held += float(aged(chunk.weights, settings).sum())

@@ -1,101 +1,100 @@
 """From a summary to centres, a radius and a cost, without the rows."""
 
-from __future__ import annotations
-
 import math
-from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
 from .._kernels.distances import nearest, pairwise
 from .._kernels.jit import Array
-from .._solver.lloyd import Solution, evaluate, evaluate_near
-from .._solver.points import Points
-from .._solver.search import Effort, Solver
-from .stack import Pane
+from .._kernels.sums import dot
+from .._solver.lloyd import Objective, Solution
+from .._solver.moves import STRIDE, Moves
+from .._solver.search import Effort, search
+from .layer import Layer
 
-_SEARCH_ROWS = 4096
 _WIDEST = 16.0  # representatives hide the tail of the squared distances, but by less than this
+_LOYALTY = 0.005  # the share of the cost that a fresh start must save, to replace a warm one
 
 
-class Snapshot(NamedTuple):
-    """All that a summary knows about its rows."""
+class Coordinator:
+    """Starts on a layer's representatives, and goes on with its sample.
 
-    representatives: Points
-    sample: Points
-    reach: float  # 0 if the representatives are the rows themselves
-
-    @classmethod
-    def of(cls, pane: Pane, width: int) -> Snapshot:
-        representatives = Points.join([layer.points for layer in pane.layers], width)
-        reach = max(layer.reach for layer in pane.layers)
-        if reach == 0 or not pane.samples:
-            return cls(representatives, representatives, reach)
-        sample = Points.join([Points.raw(part.rows, part.weights) for part in pane.samples], width)
-        weights = sample.weights * (representatives.weight / sample.weight)
-        return cls(representatives, sample._replace(weights=weights), reach)
-
-
-def coordinate(
-    snapshot: Snapshot,
-    n_clusters: int,
-    budget: float,
-    rng: np.random.Generator,
-    effort: Effort,
-    start: Array | None = None,
-) -> Solution:
-    """Solve on the representatives. If clusters are not clear, let the sample refine them."""
-    starts = [] if start is None else [start]
-    solver = Solver(snapshot.representatives, n_clusters, budget, rng, effort)
-    found = solver.solve(*starts)
-    if snapshot.reach == 0:
-        return found
-    widest = _WIDEST * found.cutoff
-    sampled = evaluate_near(snapshot.sample, found.centers, budget, 2 * found.cutoff)
-    if not solver.clear or len(found.centers) < n_clusters:
-        finer = _refine(replace(solver, points=snapshot.sample), [*starts, found.centers])
-        # One outlier too many in the sample can drag a centre far off. Exact weights expose that.
-        safe = evaluate(snapshot.representatives, finer.centers, budget).cost < 2 * found.cost
-        if safe and finer.cost + _gain_by_chance(snapshot.sample, finer, sampled) < sampled.cost:
-            found = sampled = finer
-        else:  # representatives that straddle clusters overstate the cost
-            found = found._replace(cost=min(found.cost, sampled.cost))
-    if budget == 0:  # no row may be an outlier, sampled or not
-        farthest = nearest(snapshot.representatives.rows, found.centers)[1].max()
-        return found._replace(cutoff=(math.sqrt(farthest) + snapshot.reach) ** 2)
-    if sampled.cutoff > widest:  # the sample has a few outliers more than its due
-        distances = nearest(snapshot.sample.rows, found.centers, widest)[1]
-        return found._replace(
-            cutoff=distances.max(where=distances <= widest, initial=widest / _WIDEST)
-        )
-    return found._replace(cutoff=sampled.cutoff)
-
-
-def _refine(solver: Solver, starts: list[Array]) -> Solution:
-    """Search afresh on part of the sample, and polish the best start on all of it."""
-    sample, effort = solver.points, solver.effort
-    if effort.n_starts:
-        stride = math.ceil(sample.size / max(_SEARCH_ROWS, 64 * solver.n_clusters))
-        part = sample.take(np.arange(solver.rng.integers(stride), sample.size, stride))
-        budget = solver.budget * part.weight / sample.weight
-        starts = [*starts, replace(solver, points=part, budget=budget).solve().centers]
-    return replace(solver, effort=effort.for_polish()).solve(*starts)
-
-
-def _gain_by_chance(sample: Points, fitted: Solution, rival: Solution) -> float:
-    """By how much centres that are fitted to the sample may beat a rival on it by chance.
-
-    That is twice the variance of the clusters' means, as in Akaike's criterion, and twice the
-    standard error of the difference in cost.
+    The sample has the finer detail, but the representatives have exact weights and means. So
+    the sample moves a centre only for a gain beyond its own noise.
     """
-    own, other = (
-        np.minimum(nearest(sample.rows, s.centers, s.cutoff)[1], s.cutoff) for s in (fitted, rival)
-    )
-    cluster_weights = np.maximum(fitted.weights, 1e-300)[fitted.labels]
-    variance = np.sum(fitted.kept / cluster_weights * sample.weights * own)
-    differences = own - other - np.average(own - other, weights=sample.weights)
-    return 2 * float(variance + math.hypot(*(sample.weights * differences).tolist()))
+
+    def __init__(self, layer: Layer, budget: float, rng: np.random.Generator) -> None:
+        self._layer, self._rng = layer, rng
+        self._coarse, self._fine = Objective(layer.points, budget), Objective(layer.sampled, budget)
+
+    def solve(self, n_clusters: int, effort: Effort, warm: Array | None = None) -> Solution:
+        part = self._coarse.part(max(1024, 16 * n_clusters), self._rng)
+        rough = Moves(part, n_clusters, self._rng).fresh()
+        if part is not self._coarse:
+            rough = self._coarse.lloyd(self._coarse.evaluate(rough.centers), 1)
+        # One outlier too many in the sample would drag a centre far off. Exact weights say how far.
+        fine = self._fine._replace(ceiling=_WIDEST * rough.cutoff if self._layer.level else np.inf)
+        start = self._start(fine, rough.centers, warm)
+        noise = self._noise(fine, start)
+        found = search(fine, start, n_clusters, effort, self._rng, noise)
+        if not self._coarse.budget and self._layer.level:
+            found = found._replace(cutoff=self._farthest(found.centers))
+        return (
+            found
+            if self._layer.sample.whole
+            else self._corrected(found, noise * (found.centers is not rough.centers))
+        )
+
+    def _start(self, fine: Objective, fresh: Array, warm: Array | None) -> Solution:
+        """The better of the two on the sample. Of a large one, a third takes the first steps."""
+        k, size = len(fresh), fine.points.size
+        part = fine.part(size // 3, self._rng) if size > 140 * k and fine.work(k) > 1e8 else fine
+        best = part.evaluate(fresh)
+        noise = self._noise(fine, best) if part is fine else _chance_gain(part, best)
+        own = None if warm is None else part.evaluate(warm)
+        loyalty = _LOYALTY * self._layer.sample.whole
+        if own and own.cost * (1 - loyalty) < best.cost and np.count_nonzero(own.weights) >= k:
+            best = own
+        elif (
+            self._layer.level
+        ):  # the first steps away from the representatives gain more than it seems
+            best = part.lloyd(best, 3, 5e-3, STRIDE, noise)
+        return best if part is fine else fine.evaluate(best.centers)
+
+    def _noise(self, fine: Objective, solution: Solution) -> float:
+        share = 1e-4 * bool(self._layer.level) if self._layer.sample.whole else 1.0  # of coding
+        return share * _chance_gain(fine, solution)
+
+    def _corrected(self, found: Solution, optimism: float) -> Solution:
+        """With the cost of all the rows, not of the sample.
+
+        The representatives tell how much the sample happens to favour cheap cells. Centres that
+        were fitted to the sample also seem better on it than they are.
+        """
+        points, sample = self._layer.points, self._layer.sample
+        costs = np.minimum(self._coarse.evaluate(found.centers).distances, found.cutoff)
+        missed = dot(points.weights, costs) - dot(
+            self._fine.points.weights, costs[sample.rows.owners]
+        )
+        return found._replace(cost=max(found.cost + missed, 0.0) + optimism)
+
+    def _farthest(self, centers: Array) -> float:
+        """A squared distance that no row exceeds, sampled or not."""
+        distances = nearest(self._layer.points.rows, centers)[1]
+        bound = float((np.sqrt(distances) + self._layer.reaches).max() ** 2 * (1 + 1e-9))
+        if not self._layer.sample.whole:
+            return bound
+        rows = self._layer.sample.rows
+        rounding = rows.steps * math.sqrt(rows.shape[1]) * self._layer.level / 2
+        return min(bound, float((np.sqrt(nearest(rows, centers)[1]) + rounding).max() ** 2))
+
+
+def _chance_gain(sample: Objective, solution: Solution) -> float:
+    """The most that a sample's own means should seem to gain over the true ones."""
+    shares = solution.kept / np.maximum(solution.weights, 1e-300)[solution.labels]
+    costs = np.minimum(solution.distances, solution.cutoff)
+    variance = dot(shares * sample.points.weights, costs)
+    return variance * (1 + 2 / math.sqrt(len(solution.centers)))
 
 
 def in_order_of(previous: Array, centers: Array) -> Array:

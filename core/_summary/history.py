@@ -7,55 +7,75 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._kernels.jit import Array
+from .layer import Layer
+from .seeds import Seeds
 from .settings import Settings
-from .stack import Pane
+from .stack import Stack, within
+
+_NEGLIGIBLE = 2.0**-60  # decayed this far below the newest rows, a point can change no sum
 
 
 class History(NamedTuple):
-    """Time is counted in rows. Weights are those at `clock`."""
+    """Time is counted in rows. Weights are those at `clock`.
+
+    A pane is the stack of a stretch of the stream. A window has several, any other summary one.
+    """
 
     clock: int = 0
-    panes: tuple[tuple[int, Pane], ...] = ()  # each with the time at which it closes, oldest first
-    seeds: Array | None = None  # of clear clusters, for the next chunks to try
+    panes: tuple[tuple[int, Stack], ...] = ()  # each with the time at which it closes, oldest first
+    seeds: Seeds | None = None  # for the next chunks to try
+
+    @property
+    def layers(self) -> Stack:
+        return tuple(layer for _, stack in self.panes for layer in stack)
 
     @property
     def weight(self) -> float:
-        return float(sum(pane.weight for _, pane in self.panes))
-
-    def flattened(self) -> Pane:
-        layers = tuple(layer for _, pane in self.panes for layer in pane.layers)
-        return Pane(layers, tuple(sample for _, pane in self.panes for sample in pane.samples))
+        return float(sum(layer.points.weight for layer in self.layers))
 
     def advanced(self, n_rows: int, settings: Settings, arriving: float = 0.0) -> History:
         """The history after `n_rows` more rows, which weigh `arriving` together."""
         clock, panes = self.clock + n_rows, self.panes
         if settings.half_life is not None and n_rows:
-            factor = 0.5 ** (n_rows / settings.half_life)
-            panes = tuple((end, pane.decayed(factor, arriving)) for end, pane in panes)
+            factor, least = (
+                0.5 ** (n_rows / settings.half_life),
+                max(_NEGLIGIBLE * arriving, 1e-300),
+            )
+            panes = self.mapped(lambda layer: layer.decayed(factor, least)).panes
         if settings.window is not None:
-            panes = tuple((end, pane) for end, pane in panes if end > clock - settings.window)
+            panes = tuple((end, stack) for end, stack in panes if end > clock - settings.window)
         return self._replace(clock=clock, panes=panes)
 
-    def including(self, pane: Pane, time: int, settings: Settings) -> History:
+    def followed_by(
+        self, n_rows: int, layer: Layer, seeds: Seeds | None, settings: Settings
+    ) -> History:
+        history = self.advanced(n_rows, settings, layer.points.weight)._replace(seeds=seeds)
+        return history.including((layer,), history.clock, settings)
+
+    def including(self, stack: Stack, time: int, settings: Settings) -> History:
         """Add the summary of rows that arrived at about `time`."""
         end = 0 if settings.pane is None else time + -time % settings.pane
         panes = dict(self.panes)
-        panes[end] = panes.get(end, Pane()).joined(pane)
+        panes[end] = panes.get(end, ()) + stack
         return self._replace(panes=tuple(sorted(panes.items())))
 
     def merged(self, other: History, settings: Settings) -> History:
         """Both streams are taken to end now, so each row keeps its age."""
         history = self
-        for end, pane in other.panes:
+        for end, stack in other.panes:
             age = other.clock - min(end, other.clock)
-            history = history.including(pane, self.clock - age, settings)
+            history = history.including(stack, self.clock - age, settings)
         return history
 
-    def arranged(self, arrange: Callable[[Array], Array]) -> History:
-        return self._replace(panes=tuple((end, pane.arranged(arrange)) for end, pane in self.panes))
+    def mapped(self, change: Callable[[Layer], Layer]) -> History:
+        """With each layer changed, and without those that this empties."""
+        panes = ((end, map(change, stack)) for end, stack in self.panes)
+        return self._replace(
+            panes=tuple((end, tuple(x for x in new if x.points.size)) for end, new in panes)
+        )
 
     def within_limits(self, settings: Settings, width: int, rng: np.random.Generator) -> History:
         limits = settings.limits(width)
-        panes = tuple((end, pane.within(limits, width, rng)) for end, pane in self.panes)
-        return self._replace(panes=panes)
+        return self._replace(
+            panes=tuple((end, within(stack, limits, width, rng)) for end, stack in self.panes)
+        )

@@ -1,8 +1,11 @@
-"""Many points become few representatives, by oversampled penalty seeding. No weight is dropped.
+"""The paper's refined summary: points grouped by nearest seed, and by ring of distance around it.
 
-The first seeds come from a small pilot sample, and serve most of the points. The points that
-stay far get seeds of their own, which is how small clusters survive.
+Ring 0 reaches to a floor, and each further ring doubles the squared distance, so a centroid never
+mixes an inlier with an outlier. Points that stay far from the first seeds get seeds of their own,
+which is how small clusters survive. No weight is dropped.
 """
+
+from __future__ import annotations
 
 import math
 from typing import NamedTuple
@@ -10,63 +13,109 @@ from typing import NamedTuple
 import numpy as np
 
 from .._kernels.distances import nearest
-from .._kernels.jit import Array
-from .._kernels.trimming import cutoff
+from .._kernels.jit import Array, frozen, kernel
+from .._kernels.rows import doubles
+from .._kernels.sums import add_to_totals, shifts, totals
 from .._solver.points import Points
-from .._solver.seeding import penalty_seeding
-from .rings import Cells, coarsen, group
-from .seeds import CEILING, FLOOR, Seeds, pilot_of
+from .seeds import CEILING, FLOOR, PROBE_SIZE, far_seeds, typical
+from .settings import Quota
 
-
-class Quota(NamedTuple):
-    """How many seeds each round draws, and how many representatives may come of them."""
-
-    near: int
-    far: int
-    cells: int
-    least: int  # seeds of the first round, however clear the clusters
+_NEAR_RINGS = 3  # up to the ceiling
+_TAILS = np.array([1 / 8, 1 / 32, 1 / 128])  # the share of the points beyond each tier
 
 
 class Reduction(NamedTuple):
+    """One representative for each cell: each pair of a seed and a ring that holds any point."""
+
     points: Points
-    reach: float  # no point moved farther than this
-    labels: Array  # for each point that went in: its seed of the first round
-    distances: Array  # and its squared distance from that seed
+    reaches: Array  # for each representative: no point of its cell is farther from it
+    numbers: Array  # for each possible cell: its representative
+    cells: Array  # for each point that went in: its cell,
+    tiers: Array  # and how far it is from the first seeds, among the `_TAILS`
+
+    def owners(self, points: Array) -> Array:
+        """The representatives of the points at these positions."""
+        return self.numbers[self.cells[points]]
 
 
-def reduce(points: Points, seeds: Seeds, quota: Quota, rng: np.random.Generator) -> Reduction:
+def reduced(points: Points, seeds: Array, quota: Quota, rng: np.random.Generator) -> Reduction:
     """Summarise `points`, around the seeds of the first round."""
-    floor, ceiling = FLOOR * seeds.typical, CEILING * seeds.typical
-    near, labels, distances = group(points, seeds.rows, floor, ceiling)
-    parts, reach = [coarsen(near, quota.cells // 2)], ceiling
-    beyond = np.flatnonzero(distances > ceiling)
-    far = points.take(beyond)
-    labels[beyond], to_seeds = nearest(far.rows, seeds.rows)
-    distances[beyond] = to_seeds + far.spreads
-    room = quota.cells - parts[0].size
-    if far.size > min(2 * quota.far, room):
-        cells, reach = _regroup(far, seeds, quota.far, rng)
-        far = coarsen(cells, room)
-    summary = Points.join([*parts, far], seeds.rows.shape[1])
-    return Reduction(summary, 2 * math.sqrt(max(reach, ceiling)), labels, distances)
-
-
-def _regroup(
-    far: Points, first: Seeds, count: int, rng: np.random.Generator
-) -> tuple[Cells, float]:
-    """Give the far points more seeds: half for the densest groups, and half for the farthest."""
-    pilot = pilot_of(far, 4 * count, rng)
-
-    def penalty(distances: Array, progress: float) -> float:
-        if progress < 0.5:
-            return 2 * CEILING * first.typical
-        return cutoff(distances, pilot.weights, pilot.weight / 16)
-
-    distances = nearest(pilot.rows, first.rows)[1]
-    seeds = np.vstack(
-        [first.rows, penalty_seeding(pilot, count, penalty, rng, distances=distances)]
+    probe = points.take(rng.integers(points.size, size=min(2 * PROBE_SIZE, points.size // 16 + 64)))
+    distances = nearest(probe.rows, seeds)[1] + probe.spreads
+    scale = typical(distances, probe.weights)
+    edges = np.sort(distances)[((1 - _TAILS) * probe.size).astype(int)].clip(None, CEILING * scale)
+    cells, distances = nearest(points.rows, seeds, CEILING * scale)
+    anchors, tiers = np.repeat(seeds, _NEAR_RINGS, axis=0), np.empty(points.size, np.uint8)
+    sums, far = np.zeros((len(anchors), 3)), np.empty(points.size, np.int64)
+    far = far[
+        : _ring(
+            frozen(points.weights),
+            points.spreads,
+            distances,
+            FLOOR * scale,
+            edges,
+            cells,
+            tiers,
+            sums,
+            far,
+        )
+    ]
+    room = quota._replace(cells=quota.cells - len(anchors))
+    more, own, distances = _far_cells(points.take(far), seeds, scale, room, rng)
+    cells[far], anchors = own + len(anchors), np.vstack([anchors, more])
+    weights, costs, farthest = np.hstack(
+        [sums.T, totals(own, points.weights[far], distances, len(more))]
     )
-    extent = max(np.abs(far.rows).max(), np.abs(seeds).max())
-    farthest = 8 * seeds.shape[1] * extent**2 + 2 * far.spreads.max()
-    cells, _, distances = group(far, seeds, FLOOR * first.typical, farthest)
-    return cells, distances.max()
+    used = weights > 0
+    moves = shifts(points.rows, points.weights, cells, anchors)[used]
+    lengths = np.square(moves).sum(axis=1)
+    spreads = np.maximum(costs[used] / weights[used] - lengths, 0.0)
+    reaches = np.sqrt(farthest[used]) + np.sqrt(lengths)
+    centroids = Points(anchors[used] + moves, weights[used], spreads)
+    return Reduction(centroids, reaches, used.cumsum() - 1, cells, tiers)
+
+
+def _far_cells(
+    far: Points, first: Array, scale: float, quota: Quota, rng: np.random.Generator
+) -> tuple[Array, Array, Array]:
+    """The seed of each cell, each point's cell, and its distance from that seed."""
+    count = min(quota.far, 24 + far.size // 8)
+    if far.size <= min(2 * count, quota.cells):
+        return doubles(far.rows), np.arange(far.size), far.spreads
+    seeds = np.vstack([first, far_seeds(far, first, count, CEILING * scale, rng)])
+    labels, distances = nearest(far.rows, seeds)
+    distances += far.spreads
+    octaves = np.log2(np.maximum(distances, scale)) - math.log2(FLOOR * scale)
+    rings = np.ceil(octaves).clip(0).astype(int)
+    while True:
+        keys = rings * len(seeds) + labels
+        used = np.bincount(keys) > 0
+        if np.count_nonzero(used) <= quota.cells or rings.max() <= 1:
+            return seeds[np.flatnonzero(used) % len(seeds)], (used.cumsum() - 1)[keys], distances
+        rings = (rings + 1) // 2  # widen the rings until they fit
+
+
+@kernel
+def _ring(
+    weights: Array,
+    spreads: Array,
+    distances: Array,
+    floor: float,
+    edges: Array,
+    cells: Array,
+    tiers: Array,
+    sums: Array,
+    far: Array,
+) -> int:
+    """Turn the labels in `cells` into cells, and add up their totals. List the far points."""
+    n_far, first, second, third = 0, edges[0], edges[1], edges[2]
+    for point in range(len(cells)):
+        distance = distances[point] + spreads[point]
+        tiers[point] = (distance > first) + (distance > second) + (distance > third)
+        if distance > 4 * floor:
+            far[n_far] = point
+            n_far += 1
+        else:
+            cells[point] = _NEAR_RINGS * cells[point] + (distance > floor) + (distance > 2 * floor)
+            add_to_totals(sums, cells[point], weights[point], distance)
+    return n_far

@@ -1,123 +1,120 @@
-"""A weighted sample of raw rows, which favours the far ones.
+"""A weighted sample of the rows, each coded by its offset from its representative.
 
-Representatives hide the tail of the distances, so the outlier radius is read off this sample.
-Rows fall into tiers by their distance from a seed. Farther tiers are sampled at higher rates, and
-weights undo the difference. Each tier of each seed gets its due number of rows, give or take one.
+Representatives blur the borders between clusters and hide the tail of the distances. So the sample
+refines the centres, and gives the radius. Rows fall into tiers by their distance from a seed.
+Farther tiers are sampled at higher rates, and weights undo the difference.
 """
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from .._kernels.jit import Array, frozen, kernel
-from .._solver.points import Points, take_rows
+from .._kernels.rows import Coded
+from .._solver.points import Points
+from .reduction import Reduction
 
-_TAILS = np.array([1 / 4, 1 / 16, 1 / 64])  # the share of rows beyond each tier
-_BOOSTS = np.array([1.0, 3.0, 9.0, 27.0])
+_BOOSTS = np.array([1.0, 3.0, 6.0, 12.0])
 N_TIERS = len(_BOOSTS)
 
 
 class Sample(NamedTuple):
-    rows: Array
+    rows: Coded
     weights: Array
     tiers: Array
+    whole: bool  # whether it has every row
 
     @classmethod
-    def whole(cls, points: Points) -> Sample:
-        return cls(points.rows, points.weights, np.ones(points.size, np.uint8))
+    def of_raw(cls, points: Points) -> Sample:
+        """For rows that are their own representatives."""
+        owners, codes = np.arange(points.size, dtype=np.int32), np.zeros(points.rows.shape, np.int8)
+        rows = Coded(codes, np.zeros(points.size), owners, points.rows)
+        return cls(rows, points.weights, np.ones(points.size, np.uint8), True)
 
     @classmethod
     def drawn(
-        cls, points: Points, labels: Array, distances: Array, count: int, rng: np.random.Generator
+        cls, points: Points, reduction: Reduction, count: int, rng: np.random.Generator
     ) -> Sample:
-        """About `count` of these raw rows, given their seeds and their distances from those."""
-        probe = np.sort(distances[rng.integers(points.size, size=1024)])
-        tiers = _tiers(distances, probe[((1 - _TAILS) * len(probe)).astype(int)])
-        chosen, weights = _choose(points.weights, tiers, labels, count, rng)
-        # In the order of their seeds, the rows of each seed stay in proportion when thinned.
-        order = labels[chosen].astype(np.uint16).argsort(kind="stable")
-        return cls(points.take(chosen[order]).rows, weights[order], tiers[chosen[order]])
-
-    @classmethod
-    def thinned(
-        cls, parts: Sequence[Sample], width: int, count: int, rng: np.random.Generator
-    ) -> Sample:
-        """About `count` rows that stand for all the parts."""
-        tiers = np.concatenate([part.tiers for part in parts])
-        weights = np.concatenate([part.weights for part in parts])
-        chosen, weights = _choose(weights, tiers, np.zeros(len(tiers), np.int64), count, rng)
-        starts = np.cumsum([0, *(part.size for part in parts)])
-        edges = chosen.searchsorted(starts)
-        rows = np.zeros((len(chosen), width))
-        for index, part in enumerate(parts):
-            place = slice(edges[index], edges[index + 1])
-            take_rows(frozen(part.rows), chosen[place] - starts[index], rows[place])
-        return cls(rows, weights, tiers[chosen])
+        """About `count` of these raw rows. Each tier of each cell gets its due, within one."""
+        tiers = reduction.tiers
+        chosen, weights = choose_rows(points.weights, tiers, reduction.cells, count, rng)
+        # In the order of their cells, the rows of each stay in proportion when thinned.
+        owners = reduction.owners(chosen)
+        order = owners.astype(np.uint16).argsort(kind="stable")
+        rows = Coded.of(points.rows, chosen[order], reduction.points.rows, owners[order])
+        return cls(rows, weights[order], tiers[chosen[order]], len(chosen) == points.size)
 
     @property
     def size(self) -> int:
         return len(self.weights)
 
+    def only(self, rows: Array, weights: Array) -> Sample:
+        return Sample(self.rows.take(rows), weights, self.tiers[rows], False)
 
-def _choose(
+    def around(self, anchors: Array, owners: Array) -> Sample:
+        """The same rows, coded by their offsets from other representatives."""
+        return self._replace(rows=Coded.of(self.rows, np.arange(self.size), anchors, owners))
+
+
+def choose_rows(
     weights: Array, tiers: Array, labels: Array, count: int, rng: np.random.Generator
 ) -> tuple[Array, Array]:
-    """Which rows to keep, and their new weights, which add up to the old ones."""
+    """Which rows to keep, about `count`, and their new weights, which add up to the old ones."""
     if len(weights) <= count:
         return np.arange(len(weights)), weights.copy()
-    rates, chosen = _BOOSTS / _step(weights, tiers, count), np.empty(0, np.int64)
-    while not len(chosen):
+    rates, size = _BOOSTS / _step(weights, tiers, count), 0
+    while not size:
         spots = rng.random((labels.max() + 1, N_TIERS))
-        chosen, raised = _stratified(weights, tiers, labels, rates, spots, rng.random(count))
-    return chosen, raised * (weights.sum() / raised.sum())
+        chosen, raised = (
+            np.empty(count + spots.size + 1, np.int64),
+            np.zeros(count + spots.size + 1),
+        )
+        chance = spots, spots.copy(), rng.random(count)
+        size = _stratified(frozen(weights), tiers, labels, rates, *chance, chosen, raised)
+    return chosen[:size], raised[:size] * (weights.sum() / raised.sum())
 
 
 def _step(weights: Array, tiers: Array, count: int) -> float:
     """The boosted weight at which a row is sure to be kept, if `count` rows are, or a few less."""
-    step = _boosted_weight(weights, tiers) / count
-    if weights.max() * _BOOSTS[-1] <= step:
-        return step
-    boosted = weights * _BOOSTS[tiers]
-    for _ in range(16):
-        n_sure, expected = np.count_nonzero(boosted >= step), np.minimum(boosted, step).sum() / step
-        if expected > 0.97 * count:
+    total, largest = _boosted(frozen(weights), tiers)
+    step = total / count
+    for _ in range(16 * (largest > step)):
+        boosted = weights * _BOOSTS.take(tiers)
+        capped, n_sure = np.minimum(boosted, step).sum(), np.count_nonzero(boosted >= step)
+        if capped > 0.97 * count * step:
             break
         step = boosted[boosted < step].sum() / (count - n_sure)
-    return step
+    return float(step)
 
 
 @kernel
-def _boosted_weight(weights: Array, tiers: Array) -> float:
-    totals = np.zeros(8)  # side by side, so that no addition waits for the last
+def _boosted(weights: Array, tiers: Array) -> tuple[float, float]:
+    total = largest = 0.0
     for row in range(len(weights)):
-        totals[row & 7] += weights[row] * _BOOSTS[tiers[row]]
-    return float(totals.sum())
-
-
-@kernel
-def _tiers(remoteness: Array, edges: Array) -> Array:
-    tiers = np.empty(len(remoteness), np.uint8)
-    first, second, third = edges[0], edges[1], edges[2]
-    for row in range(len(tiers)):
-        value = remoteness[row]
-        tiers[row] = 3 - (value < first) - (value < second) - (value < third)
-    return tiers
+        boosted = weights[row] * _BOOSTS[tiers[row]]
+        total, largest = total + boosted, max(largest, boosted)
+    return total, largest
 
 
 @kernel
 def _stratified(
-    weights: Array, tiers: Array, labels: Array, rates: Array, spots: Array, jitter: Array
-) -> tuple[Array, Array]:
+    weights: Array,
+    tiers: Array,
+    labels: Array,
+    rates: Array,
+    spots: Array,
+    gaps: Array,
+    jitter: Array,
+    chosen: Array,
+    raised: Array,
+) -> int:
     """Within a stratum, lay the rows' chances end to end, and pick one spot in each unit of length.
 
     The spots are random so that a stream with a period cannot fall in step with them.
     """
-    room = len(jitter) + spots.size + 1
-    chosen, raised, size = np.empty(room, np.int64), np.zeros(room), 0
-    gaps, used = spots.copy(), 0
+    size = used = 0
     for row in range(len(weights)):
         stratum = np.uint64(labels[row]), tiers[row]
         chance = weights[row] * rates[tiers[row]]
@@ -134,4 +131,4 @@ def _stratified(
                 spots[stratum], used = spot, used + 1
             chosen[size] = row
             size += 1
-    return chosen[:size], raised[:size]
+    return size

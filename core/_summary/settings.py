@@ -8,18 +8,26 @@ from functools import lru_cache
 from typing import Any, NamedTuple
 
 from .._rows.parameters import checked_clusters, checked_fraction, positive_number, whole_number
-from .reduction import Quota
 
 _MIB = 2**20
 _PANES = 8
+SAMPLED_ROW_BYTES = 21  # beside one for each value
+
+
+class Quota(NamedTuple):
+    """How many seeds each round draws at most, and how many representatives may come of them."""
+
+    near: int
+    far: int
+    cells: int
 
 
 class Limits(NamedTuple):
     chunk: int  # rows that are summarised together
     size: int  # representatives, in each pane
-    sample: int  # sampled rows after thinning, in each pane; it may grow by half before the next
-    of_chunk: Quota
-    of_stack: Quota
+    sample: int  # sampled rows after thinning, in each pane
+    radius_sample: int  # as many of those as the radius needs, which is all that clear clusters do
+    quota: Quota
 
 
 @dataclass(frozen=True)
@@ -63,26 +71,28 @@ class Settings:
     @lru_cache(maxsize=256)  # noqa: B019 - settings are tiny
     def limits(self, width: int) -> Limits:
         """The sizes are in bytes at heart, so wide rows get fewer places."""
-        per_mib, least = _MIB / (8 * max(width, 1)), 32 * self.n_clusters + 256
+        k, per_mib = self.n_clusters, _MIB / (8 * max(width, 1))
+        least = max(min(32 * k + 256, int(16 * per_mib)), 8 * k + 16)
         size = self.size or max(min(8192, int(16 * per_mib)), least)
-        chunk = min(32 * size, max(int(32 * per_mib), 96 * self.n_clusters, size))
-        sample = min(3 * size, max(int(16 * per_mib), size))
+        chunk = min(32 * size, max(2 ** int(math.log2(16 * per_mib)), 2 * size))
+        sample_bytes = min(36 * size * (width + 1), max(28 * _MIB, 10 * size * width))
+        sample = min(sample_bytes // (width + SAMPLED_ROW_BYTES), max(3 * size, 1024 * k))
         if self.half_life is not None:
             chunk = min(chunk, max(math.ceil(4 * self.half_life), 4096))
         if self.window is not None:
-            size, sample = max(size // _PANES, min(size, least)), max(sample // _PANES, 16)
-        seeds = self.n_clusters * 3 // 2 + 12
+            size, sample = max(size // _PANES, min(size, least)), sample // _PANES
+        seeds = k + min(k // 4, 8) + 4
         cells = max(size // 4, min(size // 2, 16 * seeds))
         return Limits(
             chunk,
             size,
-            sample,
-            _quota(seeds, 4 * seeds, cells, self.n_clusters),
-            _quota(4 * seeds, 4 * seeds, cells, self.n_clusters),
+            max(sample, 16),
+            max(min(sample, 3 * size), 16),
+            _quota(seeds, 4 * seeds, cells),
         )
 
 
-def _quota(near: int, far: int, cells: int, least: int) -> Quota:
-    """Leave room for two rings around every seed, in each round."""
+def _quota(near: int, far: int, cells: int) -> Quota:
+    """Leave room for three rings around each seed of the first round, and then for far cells."""
     near = max(1, min(near, cells // 6))
-    return Quota(near, max(1, min(far, cells // 4 - near)), cells, least)
+    return Quota(near, max(1, min(far, cells // 4 - near)), cells)

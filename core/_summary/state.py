@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Hashable, Sequence
 from functools import partial
 from typing import NamedTuple
 
@@ -14,13 +14,10 @@ from .._kernels.trimming import budget_of
 from .._rows.batch import Batch
 from .._rows.features import Features
 from .buffer import Buffer
-from .chunks import Chunk, Job, absorb, aged, summarise
-from .coordinator import Snapshot
+from .chunks import Chunk, Reader, aged, summarised
 from .history import History
+from .layer import Layer
 from .settings import Limits, Settings
-from .stack import Pane
-
-Reader = Callable[[slice], Array]  # gives these rows, checked
 
 
 class State(NamedTuple):
@@ -86,18 +83,20 @@ class State(NamedTuple):
     def appended(self, read: Reader, weights: Array, seeds: Array | None = None) -> State:
         """Summarise every chunk that fills, and let the other rows wait."""
         state, chunks, done = self, [], 0
-        end = self.chunk_length(self.history.clock) - self.buffer.size
+        end = max(self.chunk_length(self.history.clock) - self.buffer.size, 0)
         while end <= len(weights):
             part = slice(done, end)
             if not done and self.buffer.size:
-                chunks.append(_as_chunk(self.buffer.appended(read(part), weights[part])))
+                chunks.append(_as_chunk(self.buffer.appended(read(part), weights[part], 0)))
             else:
-                chunks.append(Chunk(partial(read, part), weights[part], self.features.width))
+                chunks.append(Chunk(read, done, weights[part], self.features.width))
             done, end = end, end + self.chunk_length(self.clock + end)
         if chunks:
             state = self._absorbing(chunks, seeds)
         return state._replace(
-            buffer=state.buffer.appended(read(slice(done, None)), weights[done:]),
+            buffer=state.buffer.appended(
+                read(slice(done, None)), weights[done:], self.limits.chunk
+            ),
             weighted=self.weighted or bool((weights != 1).any()),
         )
 
@@ -115,27 +114,31 @@ class State(NamedTuple):
         if self.settings.forgets:  # rows that are appended would age the earlier ones
             state, other = state.flushed(), other.flushed()
         arrange = partial(state.features.arranged, names=other.features.names)
-        history = state.history.merged(other.history.arranged(arrange), self.settings)
+        past = other.history.mapped(lambda layer: layer.arranged(arrange))
+        history = state.history.merged(past, self.settings)
         history = history.within_limits(self.settings, state.features.width, state.rng())
         state = state._replace(history=history, weighted=self.weighted or other.weighted)
         return state.appended(lambda part: arrange(other.buffer.rows[part]), other.buffer.weights)
 
-    def snapshot(self) -> Snapshot:
+    def snapshot(self) -> Layer:
         """The history and the waiting rows, as one. The summary must not be empty."""
-        chunk, settings = _as_chunk(self.buffer), self.settings
-        waiting = aged(chunk.weights, settings).sum()
-        past = self.history.advanced(self.buffer.size, settings, waiting).flattened()
+        history, chunk = self.history, _as_chunk(self.buffer)
         if self.buffer.size > self.limits.size:
-            job = Job(chunk, self.clock, past.weight, self.history.seeds)
-            past = past.joined(summarise(job, settings, self.rng()))
+            for piece in summarised([chunk], history, self.settings, self.seed):
+                history = history.followed_by(*piece, self.settings)
         elif self.buffer.size:
-            past = past.joined(Pane.whole(chunk.points(settings)))
-        return Snapshot.of(past, self.features.width)
+            layer = Layer.of_raw(chunk.points(self.settings))
+            history = history.followed_by(self.buffer.size, layer, None, self.settings)
+        return Layer.joined(history.layers, self.features.width)
 
     def _absorbing(self, chunks: list[Chunk], seeds: Array | None) -> State:
-        history = absorb(self.history, chunks, self.settings, self.seed, seeds)
-        return self._replace(history=history, buffer=Buffer().widened(self.features.width))
+        history, settings, width = self.history, self.settings, self.features.width
+        for piece in summarised(chunks, history, settings, self.seed, seeds):
+            history = history.followed_by(*piece, settings)
+            rng = np.random.default_rng([self.seed, history.clock, 1])
+            history = history.within_limits(settings, width, rng)
+        return self._replace(history=history, buffer=Buffer().widened(width))
 
 
 def _as_chunk(buffer: Buffer) -> Chunk:
-    return Chunk(lambda: buffer.rows, buffer.weights, buffer.width)
+    return Chunk(buffer.rows.__getitem__, 0, buffer.weights, buffer.width)

@@ -98,7 +98,7 @@ class Summariser:
 
     def fingerprint(self) -> int:
         """A hash of a few of its rows."""
-        layers = self.state.history.flattened().layers
+        layers = self.state.history.layers
         parts = [self.state.buffer.rows, *(layer.points.rows for layer in layers)]
         return zlib.crc32(b"".join(rows[:4].tobytes() for rows in parts))
 

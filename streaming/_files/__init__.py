@@ -1,17 +1,6 @@
 """Recorded streams, read and written in blocks: CSV, TSV, JSON Lines and Parquet."""
 
+# ruff: noqa: F401
 from .open import add_reading_options, open_table, reading_options
 from .table import Block, Options, Span, Table
 from .writing import Labelled, write_labelled
-
-__all__ = [
-    "Block",
-    "Labelled",
-    "Options",
-    "Span",
-    "Table",
-    "add_reading_options",
-    "open_table",
-    "reading_options",
-    "write_labelled",
-]

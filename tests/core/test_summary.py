@@ -29,7 +29,7 @@ def test_weight_and_untrimmed_cost_are_conserved_under_the_cap(seed):
     summary = Summary(3, size=size, seed=seed)
     for part in np.array_split(np.arange(n), rng.integers(1, 9)):
         summary.merge(summary_of(rows[part], weights=weights[part], size=size))
-    points = summariser_of(summary).state.flushed().snapshot().representatives
+    points = summariser_of(summary).state.flushed().snapshot().points
     assert points.size <= size
     assert summary.total_weight == pytest.approx(weights.sum())
     assert naive.cost_at(points, rows[0]) == pytest.approx(trimmed_cost(rows, rows[:1], 0, weights))
@@ -46,11 +46,10 @@ def test_batch_sizes_threads_and_reads_change_nothing():
     assert_array_equal(pieces.solve().centers, whole.solve().centers)
 
 
-def test_shared_seeds_survive_saving_and_give_way_to_new_clusters():
+def test_a_loaded_summary_goes_on_exactly_and_finds_new_clusters():
     old, new = (scatter(seed, n=60_000, d=64, k=6) for seed in (0, 1))
     live = Summary(12, 0.02, size=512, seed=0)
     live.add(old.rows.astype(np.float32))
-    assert len(summariser_of(live).state.history.seeds) >= 6
     twin = Summary.from_bytes(live.to_bytes())
     live.add(new.rows)
     for batch in np.array_split(new.rows, 50):

@@ -6,9 +6,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from tests import naive
 from tests.helpers import random_points
-from trimstream.core._kernels.distances import nearest, nearest_to_one, pairwise
-from trimstream.core._kernels.jit import frozen
-from trimstream.core._kernels.sums import means
+from trimstream.core._kernels.distances import nearest, pairwise
+from trimstream.core._kernels.rows import Coded, doubles
+from trimstream.core._kernels.sums import means, totals
 from trimstream.core._kernels.threads import threads
 from trimstream.core._kernels.trimming import trim
 
@@ -30,11 +30,8 @@ def test_distances_equal_their_twins(n, width, k, spread, dtype):
         labels, distances = nearest(rows, centers)
     assert_array_equal(labels, expected.argmin(axis=1))
     assert_allclose(distances, expected.min(axis=1), rtol=1e-12)
-    assert_allclose(pairwise(rows, centers), expected, rtol=0.01)
-    assert nearest_to_one(frozen(rows[:1].astype(float)), frozen(centers)) == (
-        labels[0],
-        distances[0],
-    )
+    assert_allclose(pairwise(rows, centers), expected, rtol=1e-12)
+    assert_array_equal(pairwise(rows, centers).min(axis=1), distances)
 
 
 @pytest.mark.parametrize("scale", [1e-100, 1e-22, 1, 1e18, 1e19, 1e40, 1e120])
@@ -44,16 +41,7 @@ def test_search_is_exact_where_single_precision_fails(scale):
     rows = centers[rng.integers(12, size=500)] + rng.normal(size=(500, 4)) * scale
     expected = naive.pairwise(rows, centers)
     assert_array_equal(nearest(rows, centers)[0], expected.argmin(axis=1))
-    assert_allclose(pairwise(rows, centers), expected, rtol=0.01)
-
-
-def test_a_search_with_limits_is_exact_within_them():
-    rng = np.random.default_rng(0)
-    centers = rng.normal(0, 3, (40, 64))
-    rows = centers[rng.integers(40, size=999)] + rng.normal(size=(999, 64)) * rng.random((999, 1))
-    limits, expected = rng.uniform(0, 60, 999), naive.pairwise(rows, centers).min(axis=1)
-    distances = nearest(rows, centers, limits)[1]
-    assert_allclose(np.minimum(distances, limits), np.minimum(expected, limits), rtol=1e-12)
+    assert_allclose(pairwise(rows, centers), expected, rtol=1e-12)
 
 
 def test_ties_go_to_the_first_centre():
@@ -88,3 +76,32 @@ def test_means_equal_their_twin():
     points, labels, anchors = random_points(rng), rng.integers(3, size=200), rng.random((4, 5))
     expected = [np.average(points.rows, 0, points.weights * (labels == i)) for i in range(3)]
     assert_allclose(means(points.rows, points.weights, labels, anchors), [*expected, anchors[3]])
+
+
+@pytest.mark.parametrize("width", [1, 7, 8, 70])
+def test_coded_rows_are_close_and_kernels_read_them_as_decoded(width):
+    rng = np.random.default_rng(width)
+    anchors, owners = rng.normal(1e9, 1e6, (5, width)), rng.integers(5, size=300)
+    offsets = rng.normal(size=(300, width)) * 10.0 ** rng.integers(4, size=(300, 1))
+    rows = anchors[owners] + offsets
+    coded = Coded.of(rows, np.arange(300), anchors, owners)
+    assert (
+        abs(doubles(coded) - rows) <= abs(offsets).max(axis=1, keepdims=True) / 250 + 1e-6
+    ).all()
+    for found, expected in zip(
+        nearest(coded, anchors), nearest(doubles(coded), anchors), strict=True
+    ):
+        assert_allclose(found, expected, rtol=1e-3)
+    assert_allclose(
+        means(coded, np.ones(300), owners, anchors),
+        means(doubles(coded), np.ones(300), owners, anchors),
+    )
+
+
+def test_totals_equal_their_twins():
+    rng = np.random.default_rng(0)
+    labels, weights, distances = rng.integers(4, size=99), rng.random(99), rng.random(99)
+    found = totals(labels, weights, distances, 4)
+    assert_allclose(found.weights, np.bincount(labels, weights))
+    assert_allclose(found.costs, np.bincount(labels, weights * distances))
+    assert_allclose(found.farthest, [distances[labels == label].max() for label in range(4)])

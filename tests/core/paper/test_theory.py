@@ -4,9 +4,10 @@ import numpy as np
 import pytest
 from scipy.stats import chisquare
 
+from tests import naive
 from trimstream.core._paper.kmeans_parallel import Offer
+from trimstream.core._paper.local_search import LocalSearch
 from trimstream.core._paper.metropolis import chain
-from trimstream.core._solver.local_search import LocalSearch
 from trimstream.core._solver.metrics import EUCLIDEAN
 from trimstream.core._solver.points import Points
 from trimstream.core._solver.seeding import penalty_seeding
@@ -39,8 +40,8 @@ def test_the_third_seed_despite_batching(penalty):
 
 
 def test_the_candidates_of_local_search():
-    candidates = LocalSearch(POINTS, ORIGIN).sample(5000, PENALTY, np.random.default_rng(0))
-    assert_drawn_by(chances(0), candidates.rows[:, 0])
+    candidates = LocalSearch(POINTS, ORIGIN).candidates(5000, PENALTY, np.random.default_rng(0))
+    assert_drawn_by(chances(0), candidates[:, 0])
 
 
 def test_the_end_of_a_metropolis_chain():
@@ -57,3 +58,22 @@ def test_a_round_of_kmeans_parallel_across_two_workers():
     ]
     rates = np.mean([np.isin(VALUES, offer.rows) for offer in rounds], axis=0)
     assert rates == pytest.approx(np.minimum(1, 4 * chances(0)), abs=0.03)
+
+
+@pytest.mark.parametrize("k", [1, 4])
+def test_swaps_are_priced_as_by_recomputing_the_cost(k):
+    rng = np.random.default_rng(k)
+    points, penalty = Points.raw(rng.normal(size=(200, 5)), rng.uniform(0.1, 3, 200)), 6.0
+    state = LocalSearch(points, points.rows[:k])
+    for _ in range(20):
+        row, before = (
+            state.candidates(1, penalty, rng),
+            naive.penalised_cost(points, state.centers, penalty),
+        )
+        for center, change in enumerate(
+            state.prices(naive.pairwise(points.rows, row)[:, 0], penalty)
+        ):
+            swapped = state.centers.copy()
+            swapped[center] = row[0]
+            assert naive.penalised_cost(points, swapped, penalty) == pytest.approx(before + change)
+        state.step(penalty, rng)

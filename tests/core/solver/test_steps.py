@@ -5,21 +5,10 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from tests import naive
-from tests.helpers import random_points
-from trimstream.core._solver.lloyd import evaluate, evaluate_near
-from trimstream.core._solver.local_search import LocalSearch
+from tests.helpers import in_order, random_points
+from trimstream.core._solver.lloyd import Objective
 from trimstream.core._solver.points import Points
-
-
-@pytest.mark.parametrize("cutoff", [0.0, 0.1, 6.0, 1e9])
-def test_a_guess_at_the_cutoff_changes_nothing(cutoff):
-    points = random_points(np.random.default_rng(0))
-    plain, guessed = (
-        evaluate(points, points.rows[:9], 20),
-        evaluate_near(points, points.rows[:9], 20, cutoff),
-    )
-    assert (guessed.cost, guessed.cutoff) == pytest.approx((plain.cost, plain.cutoff))
-    assert_allclose(guessed.weights, plain.weights)
+from trimstream.core._solver.ward import thinned
 
 
 def test_taking_rows_equals_indexing():
@@ -27,20 +16,29 @@ def test_taking_rows_equals_indexing():
     assert_array_equal(points.take(np.array([49, 0, 0])).rows, points.rows[[49, 0, 0]])
 
 
-@pytest.mark.parametrize("k", [1, 4])
-def test_swaps_are_priced_as_by_recomputing_the_cost(k):
-    rng = np.random.default_rng(k)
-    points, penalty = random_points(rng), 6.0
-    search = LocalSearch(points, points.rows[:k])
-    for _ in range(5):
-        candidates = search.sample(3, penalty, rng)
-        before = naive.penalised_cost(points, search.centers, penalty)
-        for (center, candidate), change in np.ndenumerate(
-            np.add(*search.prices(candidates, penalty))
-        ):
-            swapped = search.centers.copy()
-            swapped[center] = candidates.rows[candidate]
-            assert naive.penalised_cost(points, swapped, penalty) == pytest.approx(
-                before + change, 1e-4
-            )
-        search.improve(candidates, penalty, 0.0)
+@pytest.mark.parametrize("seed", range(5))
+def test_thinning_without_outliers_is_wards_rule(seed):
+    points = random_points(np.random.default_rng(seed), n=40)
+    solution = Objective(points, 0.0).evaluate(points.rows)
+    assert_allclose(in_order(thinned(points, solution, 6)), in_order(naive.ward(points, 6)))
+
+
+def test_thinning_gives_up_a_cluster_only_if_the_budget_holds_it():
+    points = Points.raw(np.array([[0.0], [9.0], [1e6], [12.0]]), np.array([50.0, 50.0, 2.0, 3.0]))
+    for budget, expected in (3.0, [0, 9]), (1.0, [4.7, 1e6]):
+        solution = Objective(points, budget).evaluate(points.rows[:3])
+        assert sorted(thinned(points, solution, 2)[:, 0]) == pytest.approx(expected, abs=0.3)
+
+
+def test_a_part_estimates_the_cost_without_bias():
+    rng = np.random.default_rng(0)
+    objective = Objective(Points.raw(rng.lognormal(size=(20_000, 2))), 400.0)
+    guide, centers = objective.evaluate(np.ones((1, 2))), np.array([[1.0, 1], [5, 1]])
+    costs = [objective.part(1000, rng, guide).evaluate(centers).cost for _ in range(60)]
+    assert np.mean(costs) == pytest.approx(objective.evaluate(centers).cost, rel=0.02)
+
+
+def test_nothing_beyond_the_ceiling_pulls_a_centre():
+    objective = Objective(Points.raw(np.array([[0.0], [2.0], [1e9]])), 0.0, ceiling=100.0)
+    found = objective.lloyd(objective.evaluate(np.zeros((1, 1))), 5)
+    assert (found.centers.item(), found.cutoff) == (1, 1)

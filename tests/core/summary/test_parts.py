@@ -1,31 +1,32 @@
-"""The cells and the sample of one chunk."""
+"""The representatives and the sample of a layer."""
 
 import numpy as np
 import pytest
 
 from tests import naive
-from tests.helpers import random_points
+from trimstream.core._kernels.rows import doubles
 from trimstream.core._solver.points import Points
-from trimstream.core._summary.rings import coarsen, group
-from trimstream.core._summary.sample import Sample
+from trimstream.core._summary.layer import Layer
+from trimstream.core._summary.reduction import reduced
+from trimstream.core._summary.settings import Limits, Quota
+from trimstream.core._summary.stack import within
+
+QUOTA = Quota(near=6, far=6, cells=48)
 
 
-def test_cells_are_the_groups_by_seed_and_ring():
-    points = random_points(np.random.default_rng(0))
-    seeds, floor, ceiling = points.rows[:4], 1.5, 9.0
-    cells, _, _ = group(points, seeds, floor, ceiling)
-    matrix = naive.pairwise(points.rows, seeds)
-    distances = matrix.min(axis=1) + points.spreads
-    rings = np.maximum(np.floor(np.log2(distances / floor)) + 1, 0)
-    assert cells.points.weight == pytest.approx(points.weights[distances <= ceiling].sum())
-    for cell, (seed, ring) in enumerate(zip(cells.seeds, cells.rings, strict=True)):
-        inside = (matrix.argmin(axis=1) == seed) & (rings == ring) & (distances <= ceiling)
-        for center in seeds:
-            expected = naive.cost_at(points.take(np.flatnonzero(inside)), center)
-            assert naive.cost_at(cells.points.take([cell]), center) == pytest.approx(expected)
-    fused = coarsen(cells, 8)
-    assert fused.size <= 8 < cells.points.size
-    assert naive.cost_at(fused, seeds[0]) == pytest.approx(naive.cost_at(cells.points, seeds[0]))
+@pytest.mark.parametrize("seed", range(5))
+def test_each_representative_costs_what_its_rows_do_and_reaches_them(seed):
+    rng = np.random.default_rng(seed)
+    points = Points(rng.standard_t(1.5, (3000, 3)), rng.uniform(0.1, 3, 3000), rng.random(3000))
+    cells = reduced(points, points.rows[:6], QUOTA, rng)
+    owners = cells.owners(np.arange(3000))
+    assert cells.points.size <= QUOTA.cells
+    for cell, reach in enumerate(cells.reaches):
+        members, own = points.take(np.flatnonzero(owners == cell)), cells.points.take([cell])
+        assert naive.cost_at(own, points.rows[0]) == pytest.approx(
+            naive.cost_at(members, points.rows[0])
+        )
+        assert naive.pairwise(members.rows, own.rows).max() <= reach**2 * (1 + 1e-9)
 
 
 def test_the_sample_is_unbiased_and_favours_far_rows():
@@ -34,12 +35,12 @@ def test_the_sample_is_unbiased_and_favours_far_rows():
     points = Points.raw(
         values[:, None], rng.choice([0.5, 1.0, 400.0], 20_000, p=[0.5, 0.499, 0.001])
     )
-    labels, tails = rng.integers(3, size=20_000), []
+    limits, seeds, tails = Limits(0, 60, 1000, 1000, QUOTA), np.array([[-5.0]]), []
     for _ in range(40):
-        parts = [Sample.drawn(points, labels, values, 1000, rng) for _ in range(2)]
-        sample = Sample.thinned(parts, 1, 1000, rng)
-        assert sample.weights.sum() == pytest.approx(2 * points.weight)
+        layers = tuple(Layer.of_chunk(points, seeds, QUOTA, 1000, rng) for _ in "1234")
+        sample = Layer.joined(within(layers, limits, 1, rng), 1).sample
+        assert sample.weights.sum() == pytest.approx(4 * points.weight)
         assert 900 < sample.size < 1020
-        tails.append(sample.weights[sample.rows[:, 0] > 4].sum() / 2)
+        tails.append(sample.weights[doubles(sample.rows)[:, 0] > 4].sum() / 4)
     assert np.mean(tails) == pytest.approx(points.weights[values > 4].sum(), 0.03)
-    assert (sample.rows > 4).mean() > 3 * (values > 4).mean()
+    assert (doubles(sample.rows) > 4).mean() > 3 * (values > 4).mean()

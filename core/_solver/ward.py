@@ -1,0 +1,120 @@
+"""Fewer centres: one by one, the cheapest to lose merges by Ward's rule, or gives up its points."""
+
+from functools import partial
+
+import numpy as np
+
+from .._kernels.distances import squared_distance
+from .._kernels.jit import Array, inner, kernel
+from .._kernels.rows import in_lanes
+from .._kernels.sums import totals
+from .._kernels.threads import split
+from .lloyd import Solution
+from .points import Points
+
+
+def thinned(points: Points, solution: Solution, count: int, bias: float = 1.0) -> Array:
+    """`count` of the centres. Points that lose theirs become outliers, and push others back in."""
+    labels, n_centers = solution.labels, len(solution.centers)
+    weights, costs, _ = totals(labels, solution.kept, solution.distances, n_centers)
+    out = np.flatnonzero(solution.kept < points.weights)
+    out = out[solution.distances[out].argsort(kind="stable")]
+    # [0, i] and [1, i]: the weight and the cost of the i nearest outliers
+    returning = np.zeros((2, len(out) + 1))
+    left_out = points.weights[out] - solution.kept[out]
+    returning[:, 1:] = np.cumsum([left_out, bias * left_out * solution.distances[out]], axis=1)
+    return _fewer(solution.centers, weights, costs, returning, count)
+
+
+def merged(centers: Array, weights: Array, count: int) -> Array:
+    """At most `count` centres, by Ward's rule alone."""
+    return _fewer(centers, weights, np.zeros(len(centers)), np.zeros((2, 1)), count)
+
+
+def _fewer(centers: Array, weights: Array, costs: Array, returning: Array, count: int) -> Array:
+    size, width = centers.shape
+    if size <= count:
+        return centers
+    centers, weights = in_lanes(centers), np.maximum(weights, 1e-150)
+    partners, prices = np.empty(size, np.int64), np.empty(size)
+    pair = partial(_pair, centers, weights, partners, prices)
+    split(lambda part: pair(part.start, part.stop), size, 8 * size * centers.size)
+    _thin(centers, weights, costs, returning, size - count, partners, prices)
+    return centers[weights > 0, :width]
+
+
+@kernel
+def _pair(
+    centers: Array, weights: Array, partners: Array, prices: Array, start: int, stop: int
+) -> None:
+    for center in range(start, stop):
+        partners[center], prices[center] = _best_partner(centers, weights, center)
+
+
+@kernel
+def _thin(
+    centers: Array,
+    weights: Array,
+    costs: Array,
+    returning: Array,
+    excess: int,
+    partners: Array,
+    prices: Array,
+) -> None:
+    """A centre that has gone has weight 0. One with the partner -1 has a price that is too low.
+
+    No merge makes another pair cheaper, so such a price is only renewed once it is the lowest.
+    """
+    dropped = 0.0
+    while excess:
+        loser, least, merges, spent = 0, np.inf, True, _cost_of(dropped, returning)
+        for center in range(len(centers)):
+            if weights[center]:
+                dropping = _cost_of(dropped + weights[center], returning) - spent - costs[center]
+                if not min(prices[center], dropping) > least:
+                    loser, least, merges = (
+                        center,
+                        min(prices[center], dropping),
+                        not dropping < prices[center],
+                    )
+        heir = partners[loser] if merges else loser
+        if heir < 0:
+            partners[loser], prices[loser] = _best_partner(centers, weights, loser)
+            continue
+        if merges:
+            weights[heir] += weights[loser]
+            costs[heir] += costs[loser] + least
+            for feature in range(centers.shape[1]):
+                gap = centers[loser, feature] - centers[heir, feature]
+                centers[heir, feature] += gap * (weights[loser] / weights[heir])
+        else:
+            dropped += weights[loser]
+        weights[loser], excess = 0.0, excess - 1
+        for center in range(len(centers)):
+            if center == heir or partners[center] == heir or partners[center] == loser:
+                partners[center] = -1
+
+
+@inner
+def _best_partner(centers: Array, weights: Array, center: int) -> tuple[int, float]:
+    partner, least = center, np.inf
+    for other in range(len(centers)):
+        if weights[other] and other != center:
+            factor = weights[center] / (1 + weights[center] / weights[other])
+            price = factor * squared_distance(centers, center, centers, other)
+            if price < least:
+                partner, least = other, price
+    return partner, least
+
+
+@inner
+def _cost_of(weight: float, returning: Array) -> float:
+    """What the nearest outliers would cost, up to this weight."""
+    low, high = 0, returning.shape[1] - 1
+    if weight >= returning[0, high]:
+        return returning[1, high] if weight == returning[0, high] else np.inf
+    while high - low > 1:
+        middle = (low + high) // 2
+        low, high = (middle, high) if returning[0, middle] <= weight else (low, middle)
+    share = (weight - returning[0, low]) / (returning[0, high] - returning[0, low])
+    return returning[1, low] + share * (returning[1, high] - returning[1, low])
