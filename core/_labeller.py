@@ -6,6 +6,7 @@ import numpy as np
 
 from ._kernels.distances import squared_distance
 from ._kernels.jit import Array, inner, kernel
+from ._kernels.rows import in_lanes
 from ._kernels.threads import in_order, threads
 from ._rows.batch import Batch
 from ._rows.features import Features, Row
@@ -28,6 +29,7 @@ class Labeller:
         n_threads: int | None = None,
     ) -> None:
         self.features, self.centers = features, features.scaled(centers)
+        self._in_lanes = in_lanes(self.centers)
         self._radius, self._metric, self._n_threads = radius, metric, n_threads
 
     def one(self, x: Row) -> tuple[int, float]:
@@ -36,7 +38,7 @@ class Labeller:
         if self.features.scales is not None:
             row = self.features.scaled(row)
         extra = sum(value * value for value in unknown.values()) if unknown else 0.0
-        return _judge_one(row, self.centers, self._radius, extra)
+        return _judge_one(in_lanes(row), self._in_lanes, self._radius, extra)
 
     def many(self, batch: Batch, labels: bool = True, scores: bool = True) -> tuple[Array, Array]:
         """`labels=False` or `scores=False` spares one of the two."""

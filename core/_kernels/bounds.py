@@ -24,14 +24,14 @@ class Table(NamedTuple):
     """Centres, measured from the first so that data far from the origin keep their digits."""
 
     centers: Array  # as they were, padded to whole lanes
-    offsets: Array  # [tile, feature, centre], times -2
+    offsets: Array  # times -2. A last one, whose norm is infinite, fills up the tiles.
     norms: Array  # [0, centre] by the features of a partial bound, and [1, centre] by all
 
     @classmethod
     def of(cls, centers: Array) -> Table:
-        width, n_tiles = centers.shape[1], -(-len(centers) // TILE)
-        offsets = np.zeros((n_tiles, width, TILE), np.float32)
-        norms = np.full((2, n_tiles * TILE), np.inf, np.float32)
+        count, width = centers.shape
+        offsets = np.zeros((count + 1, width), np.float32)
+        norms = np.full((2, count + 1), np.inf, np.float32)
         table = cls(in_lanes(centers), offsets, norms)
         _fill(table, partial_depth(width))
         return table
@@ -56,7 +56,7 @@ def _fill(table: Table, depth: int) -> None:
         norm = 0.0
         for feature in range(width):
             offset = centers[center, feature] - centers[0, feature]
-            offsets[center // TILE, feature, center % TILE] = -2 * offset
+            offsets[center, feature] = -2 * offset
             norm += offset * offset
             if feature == depth - 1:
                 norms[0, center] = norm * _shrinkage(depth) - 1e-35 if norm < SAFE else np.nan
@@ -64,10 +64,10 @@ def _fill(table: Table, depth: int) -> None:
 
 
 @inner
-def bound_block(table: Table, depth: int, across: Array, bounds: Array) -> Any:
-    """Fill `bounds[centre, row]`, by the first `depth` features. Return each row's lowest centre.
+def bound_block(table: Table, tried: Array, depth: int, across: Array, bounds: Array) -> Any:
+    """Fill `bounds[place, row]` for the centres `tried`. Return each row's lowest place.
 
-    `across[feature, row]` holds the block's offsets from the first centre.
+    `across[feature, row]` holds the block's offsets from the first centre, up to `depth`.
     """
     own = guess = lanes.repeat(np.float32(0))
     for feature in range(depth):
@@ -76,21 +76,30 @@ def bound_block(table: Table, depth: int, across: Array, bounds: Array) -> Any:
     own = lanes.add_product(guess, own, np.float32(_shrinkage(depth)))
     offsets, line = table.offsets, np.int64(depth == table.offsets.shape[1])
     lowest = lanes.repeat(np.float32(np.inf))
-    for tile in range(len(offsets)):
+    for tile in range(len(tried) // TILE):
         a = b = c = d = e = f = own
+        at = tile * TILE
+        p, q, r, s, t, u = (
+            tried[at],
+            tried[at + 1],
+            tried[at + 2],
+            tried[at + 3],
+            tried[at + 4],
+            tried[at + 5],
+        )
         for feature in range(depth):
             values = lanes.load(across, feature, 0)
-            a = lanes.add_product(a, values, offsets[tile, feature, 0])
-            b = lanes.add_product(b, values, offsets[tile, feature, 1])
-            c = lanes.add_product(c, values, offsets[tile, feature, 2])
-            d = lanes.add_product(d, values, offsets[tile, feature, 3])
-            e = lanes.add_product(e, values, offsets[tile, feature, 4])
-            f = lanes.add_product(f, values, offsets[tile, feature, 5])
-        center = np.uint64(tile * TILE)
+            a = lanes.add_product(a, values, offsets[p, feature])
+            b = lanes.add_product(b, values, offsets[q, feature])
+            c = lanes.add_product(c, values, offsets[r, feature])
+            d = lanes.add_product(d, values, offsets[s, feature])
+            e = lanes.add_product(e, values, offsets[t, feature])
+            f = lanes.add_product(f, values, offsets[u, feature])
+        place = np.uint64(at)
         for total in (a, b, c, d, e, f):
-            bound = lanes.subtract(total, lanes.repeat(-table.norms[line, center]))
-            lanes.store(bounds, center, 0, bound)
-            guess = lanes.where_less(bound, lowest, lanes.repeat(np.float32(center)), guess)
+            bound = lanes.subtract(total, lanes.repeat(-table.norms[line, tried[place]]))
+            lanes.store(bounds, place, 0, bound)
+            guess = lanes.where_less(bound, lowest, lanes.repeat(np.float32(place)), guess)
             lowest = lanes.where_less(bound, lowest, bound, lowest)
-            center += np.uint64(1)
+            place += np.uint64(1)
     return guess

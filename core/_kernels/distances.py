@@ -5,14 +5,24 @@ The search is exact: single-precision bounds shortlist the centres, and double p
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
 from . import lanes
-from .bounds import SAFE, Table, bound_block, partial_depth
+from .bounds import SAFE, TILE, Table, bound_block, partial_depth
 from .jit import Array, aligned, inner, kernel
 from .lanes import BLOCK, DOUBLES
-from .rows import Rows, Source, doubles, fetch, padded, source_of
+from .rows import Rows, Source, fetch, in_lanes, padded, source_of
 from .threads import split
+
+
+class _Plan(NamedTuple):
+    """Which centres each row tries. With no `order`, all rows try the first line."""
+
+    tried: Array  # a line of centres for each hint, filled up to whole tiles
+    order: Array = np.empty(0, np.int64)  # the rows, sorted by their hints
+    hints: Array = np.empty(0, np.int64)
 
 
 def nearest(rows: Rows, centers: Array, limit: float = np.inf) -> tuple[Array, Array]:
@@ -20,20 +30,41 @@ def nearest(rows: Rows, centers: Array, limit: float = np.inf) -> tuple[Array, A
 
     A row with no centre within `limit` gets any centre, which is quicker.
     """
+    count = len(centers)
+    tried = np.arange(count + -count % TILE, dtype=np.uint32).clip(None, count)
+    return _search(rows, centers, limit, _Plan(tried[None]))
+
+
+def nearby(rows: Rows, centers: Array, hints: Array, limit: float) -> tuple[Array, Array]:
+    """Like `nearest`, but a row tries only the centre of its hint, and that one's neighbours."""
+    count, step = n_neighbours(len(centers)), 2**21 // len(centers)
+    between = (pairwise(centers[at : at + step], centers) for at in range(0, len(centers), step))
+    tried = np.vstack([part.argpartition(count)[:, :count].astype(np.uint32) for part in between])
+    order = hints.astype(np.uint16).argsort(kind="stable")
+    return _search(rows, centers, limit, _Plan(tried, order, hints))
+
+
+def n_neighbours(n_centers: int) -> int:
+    return TILE * (4 + n_centers // 36)
+
+
+def _search(rows: Rows, centers: Array, limit: float, plan: _Plan) -> tuple[Array, Array]:
     source, table, width = source_of(rows), Table.of(centers), padded(rows.shape[1])
-    labels, distances = np.empty(len(rows), np.int64), np.empty(len(rows))
+    found, n_tried = (np.empty(len(rows), np.int64), np.empty(len(rows))), plan.tried.shape[1]
 
     def search(part: slice) -> None:
-        square = np.zeros((DOUBLES, DOUBLES))
-        room = aligned(2 + width + table.norms.shape[1], BLOCK, np.float32)
-        scratch = square, room[:2], room[2 : 2 + width], room[2 + width :]
-        depth = partial_depth(rows.shape[1])
-        _nearest(
-            source, part.start, table, depth, float(limit), *scratch, labels[part], distances[part]
+        room = aligned(2 + width + n_tried, BLOCK, np.float32)
+        scratch = (
+            aligned(BLOCK, width, np.float64),
+            room[:2],
+            room[2 : 2 + width],
+            room[2 + width :],
         )
+        span = part.start, part.stop, partial_depth(rows.shape[1])
+        _nearest(source, table, plan, span, float(limit), scratch, *found)
 
-    split(search, len(rows), search_work(rows, len(centers)))
-    return labels, distances
+    split(search, len(rows), search_work(rows, n_tried))
+    return found
 
 
 def search_work(rows: Rows, n_centers: int) -> int:
@@ -43,7 +74,7 @@ def search_work(rows: Rows, n_centers: int) -> int:
 
 def pairwise(rows: Array, centers: Array) -> Array:
     """The distance from each row to each centre."""
-    rows, centers, out = doubles(rows), doubles(centers), np.empty((len(rows), len(centers)))
+    rows, centers, out = in_lanes(rows), in_lanes(centers), np.empty((len(rows), len(centers)))
     work = 4 * search_work(rows, len(centers))
     split(lambda part: _pairwise(rows[part], centers, out[part]), len(rows), work)
     return out
@@ -51,20 +82,10 @@ def pairwise(rows: Array, centers: Array) -> Array:
 
 @inner
 def squared_distance(rows: Array, row: int, others: Array, other: int) -> float:
+    """Both matrices are padded to whole lanes."""
     total = lanes.repeat(0.0)
     for feature in range(0, rows.shape[1], DOUBLES):
-        own = lanes.load_doubles(rows, row, feature)
-        gap = lanes.subtract(own, lanes.load_doubles(others, other, feature))
-        total = lanes.add_product(total, gap, gap)
-    return lanes.lane_sum(total)
-
-
-@inner
-def _measure(source: Source, row: int, centers: Array, center: int) -> float:
-    """`squared_distance`, to the last bit, for rows of any form."""
-    total = lanes.repeat(0.0)
-    for feature in range(0, centers.shape[1], DOUBLES):
-        gap = lanes.subtract(fetch(source, row, feature), lanes.load(centers, center, feature))
+        gap = lanes.subtract(lanes.load(rows, row, feature), lanes.load(others, other, feature))
         total = lanes.add_product(total, gap, gap)
     return lanes.lane_sum(total)
 
@@ -76,56 +97,61 @@ def _pairwise(rows: Array, centers: Array, out: Array) -> None:
             out[row, center] = squared_distance(rows, row, centers, center)
 
 
+@inner
+def _row_at(plan: _Plan, place: int) -> int:
+    return plan.order[np.uint64(place)] if len(plan.order) else place
+
+
 @kernel
 def _nearest(
     source: Source,
-    start: int,
     table: Table,
-    depth: int,
+    plan: _Plan,
+    span: tuple[int, int, int],
     limit: float,
-    square: Array,
-    notes: Array,
-    across: Array,
-    bounds: Array,
+    scratch: tuple[Array, Array, Array, Array],
     labels: Array,
     distances: Array,
 ) -> None:
     """Guess by the lowest bound, and then measure each rival that its bound does not rule out."""
-    centers, width, first = table.centers, table.offsets.shape[1], 0
-    while first < len(labels):
-        count = min(BLOCK, len(labels) - first)
+    (first, stop, depth), (block, notes, across, bounds) = span, scratch
+    centers, width = table.centers, table.offsets.shape[1]
+    while first < stop:
+        count, hint = min(BLOCK, stop - first), 0
+        if len(plan.order):
+            hint = plan.hints[plan.order[first]]
+            while plan.hints[plan.order[first + count - 1]] != hint:
+                count -= 1
+        tried = plan.tried[hint]
+        for member in range(count):
+            fetch(source, _row_at(plan, first + member), block, member)
         for member in range(0, count, DOUBLES):
             for feature in range(0, depth, DOUBLES):
-                origin = lanes.load(centers, 0, feature)
-                for line in range(min(DOUBLES, count - member)):
-                    values = fetch(source, start + first + member + line, feature)
-                    lanes.store(square, line, 0, lanes.subtract(values, origin))
-                lanes.store_transposed(across, feature, member, square)
-        lanes.store(notes, 0, 0, bound_block(table, depth, across, bounds))
+                lanes.store_transposed(
+                    across, feature, member, block, lanes.load(centers, 0, feature)
+                )
+        lanes.store(notes, 0, 0, bound_block(table, tried, depth, across, bounds))
         for member in range(count):
-            label, row = np.uint64(np.int32(notes[0, member])), np.uint64(first + member)
-            distance = _measure(source, start + first + member, centers, int(np.int64(label)))
-            labels[row], distances[row] = label, distance
+            guess, row = np.uint64(np.int32(notes[0, member])), _row_at(plan, first + member)
+            distance = squared_distance(block, member, centers, tried[guess])
+            labels[np.uint64(row)], distances[np.uint64(row)] = tried[guess], distance
             notes[1, member] = min(distance, limit) if min(distance, limit) < SAFE else np.inf
-            bounds[label, member] = np.inf
+            bounds[guess, member] = np.inf
         # Past this many rivals, bounding by all the features would have been quicker.
-        patience = (
-            1 + (width - depth) * (len(centers) + 12) // (width // 4 + 20)
-            if depth < width
-            else 2**62
-        )
-        reaches = lanes.load(notes, 1, 0)
-        for center in range(len(centers)):
-            rivalled = lanes.not_above(lanes.load(bounds, center, 0), reaches) & (1 << count) - 1
+        patience = 1 + (width - depth) * (len(tried) + 12) // (width // 4 + 20)
+        patience, reaches = patience if depth < width else 2**62, lanes.load(notes, 1, 0)
+        for place in range(min(len(tried), len(centers))):
+            rivalled = lanes.not_above(lanes.load(bounds, place, 0), reaches) & (1 << count) - 1
             while rivalled and patience:
-                member, rivalled = lanes.first_bit(rivalled), rivalled & rivalled - 1
-                distance = _measure(source, start + first + member, centers, center)
-                row, patience = np.uint64(first + member), patience - 1
+                member, center = lanes.first_bit(rivalled), tried[place]
+                row = _row_at(plan, first + member)
+                distance = squared_distance(block, member, centers, center)
                 if distance < distances[row] or (
                     distance == distances[row] and center < labels[row]
                 ):
                     labels[row], distances[row] = center, distance
+                rivalled, patience = rivalled & rivalled - 1, patience - 1
         if patience:
-            first += BLOCK
+            first += count
         else:  # partial bounds do not suit these rows
             depth = width

@@ -55,11 +55,11 @@ def _integers(values: Iterable[int]) -> Any:
     return ir.Constant(ir.VectorType(_I32, len(items)), items)
 
 
-def _address(context: Any, builder: Any, signature: Any, arguments: Any, vector: Any) -> Any:
+def _address(context: Any, builder: Any, kinds: Any, arguments: Any, vector: Any) -> Any:
     """Where a `vector` at `matrix[row, column]` starts: those are the first three arguments."""
-    kind = signature.args[0]
+    kind = kinds[0]
     matrix = context.make_array(kind)(context, builder, arguments[0])
-    index = [context.cast(builder, arguments[i], signature.args[i], types.intp) for i in (1, 2)]
+    index = [context.cast(builder, arguments[i], kinds[i], types.intp) for i in (1, 2)]
     checked = context.enable_boundscheck
     address = cgutils.get_item_pointer(context, builder, kind, matrix, index, boundscheck=checked)
     return builder.bitcast(address, vector.as_pointer())
@@ -72,7 +72,7 @@ def load(_: Any, matrix: Any, row: Any, column: Any) -> _Typed:
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         vector = context.get_value_type(lanes)
-        return builder.load(_address(context, builder, signature, arguments, vector), align=1)
+        return builder.load(_address(context, builder, signature.args, arguments, vector), align=1)
 
     return lanes(matrix, row, column), generate
 
@@ -83,7 +83,7 @@ def load_doubles(_: Any, matrix: Any, row: Any, column: Any) -> _Typed:
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         vector = ir.VectorType(context.get_value_type(matrix.dtype), DOUBLES)
-        address = _address(context, builder, signature, arguments, vector)
+        address = _address(context, builder, signature.args, arguments, vector)
         shape = context.make_array(matrix)(context, builder, arguments[0]).shape
         n_rows, width = cgutils.unpack_tuple(builder, shape)
         left, values = builder.sub(width, arguments[2]), cgutils.alloca_once(builder, vector)
@@ -119,24 +119,24 @@ def store(_: Any, matrix: Any, row: Any, column: Any, lanes: Any) -> _Typed:
     """Write every lane to `matrix[row, column:]`."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        address = _address(context, builder, signature, arguments, arguments[3].type)
+        address = _address(context, builder, signature.args, arguments, arguments[3].type)
         builder.store(arguments[3], address, align=1)
 
     return types.none(matrix, row, column, lanes), generate
 
 
 @intrinsic
-def store_transposed(_: Any, out: Any, row: Any, column: Any, square: Any) -> _Typed:
-    """`out[row:, column:] = square.T`, from eight by eight doubles to singles."""
+def store_transposed(_: Any, out: Any, row: Any, column: Any, block: Any, origin: Any) -> _Typed:
+    """`out[row:, column:] = (block[column:, row:] - origin).T`, for eight by eight, in singles."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        singles, doubles = (
-            ir.VectorType(kind(), DOUBLES) for kind in (ir.FloatType, ir.DoubleType)
-        )
-        data = context.make_array(square)(context, builder, arguments[3]).data
-        start = builder.bitcast(data, doubles.as_pointer())
-        lines = [builder.load(builder.gep(start, [_I64(i)]), align=1) for i in range(DOUBLES)]
-        lines = [builder.fptrunc(line, singles) for line in lines]
+        target, top, left, source, shift = arguments
+        singles, lines = ir.VectorType(ir.FloatType(), DOUBLES), []
+        for step in range(DOUBLES):
+            place = source, builder.add(left, _I64(step)), top
+            address = _address(context, builder, (block, *signature.args[1:]), place, shift.type)
+            offsets = builder.fsub(builder.load(address, align=1), shift)
+            lines.append(builder.fptrunc(offsets, singles))
         for size in (4, 2, 1):  # swap the two off-diagonal corners of ever smaller squares
             low = _integers(DOUBLES + i - size if i & size else i for i in range(DOUBLES))
             high = _integers(DOUBLES + i if i & size else i + size for i in range(DOUBLES))
@@ -144,10 +144,10 @@ def store_transposed(_: Any, out: Any, row: Any, column: Any, square: Any) -> _T
                 pair = lines[i], lines[i + size]
                 lines[i], lines[i + size] = (builder.shuffle_vector(*pair, o) for o in (low, high))
         for step, line in enumerate(lines):
-            place = arguments[0], builder.add(arguments[1], _I64(step)), arguments[2]
-            builder.store(line, _address(context, builder, signature, place, singles), align=1)
+            place = target, builder.add(top, _I64(step)), left
+            builder.store(line, _address(context, builder, signature.args, place, singles), align=1)
 
-    return types.none(out, types.int64, column, square), generate
+    return types.none(out, types.int64, types.int64, block, origin), generate
 
 
 @intrinsic

@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from . import lanes
-from .jit import Array, frozen, inner, kernel
+from .jit import Array, aligned, frozen, inner, kernel
 from .lanes import DOUBLES
 from .threads import split
 
@@ -32,7 +32,7 @@ class Coded:
         source, anchors, owners = source_of(rows), frozen(anchors), owners.astype(np.int32)
 
         def encode(part: slice) -> None:
-            line = np.empty((1, padded(rows.shape[1])))
+            line = aligned(1, padded(rows.shape[1]), np.float64)
             _encode(source, picks[part], anchors, owners[part], line, codes[part], steps[part])
 
         split(encode, len(picks), 48 * codes.size)
@@ -65,10 +65,12 @@ class Source(NamedTuple):
     anchors: Array
 
 
-_NOTHING = Source(
-    *(frozen(np.empty((0, 0), kind)) for kind in (np.float64, np.float32, np.int8)),
-    *(frozen(np.empty(0, kind)) for kind in (np.float64, np.int32)),
-    frozen(np.empty((0, 0))),
+_NOTHING = Source._make(
+    [
+        *(frozen(np.empty((0, 0), kind)) for kind in (np.float64, np.float32, np.int8)),
+        *(frozen(np.empty(0, kind)) for kind in (np.float64, np.int32)),
+        frozen(np.empty((0, 0))),
+    ]
 )
 
 
@@ -76,8 +78,8 @@ def source_of(rows: Rows) -> Source:
     if isinstance(rows, Coded):
         return Source._make([*_NOTHING[:2], *map(frozen, vars(rows).values())])
     if rows.dtype == np.float32:
-        return Source(_NOTHING.doubles, frozen(rows), *_NOTHING[2:])
-    return Source(frozen(rows), *_NOTHING[1:])
+        return _NOTHING._replace(singles=frozen(rows))
+    return _NOTHING._replace(doubles=frozen(rows))
 
 
 def doubles(rows: Rows) -> Array:
@@ -99,7 +101,7 @@ def padded(width: int) -> int:
 
 def in_lanes(rows: Array) -> Array:
     """A copy in doubles, with zeros up to whole lanes."""
-    out = np.zeros((len(rows), padded(rows.shape[1])))
+    out = aligned(len(rows), padded(rows.shape[1]), np.float64)
     out[:, : rows.shape[1]] = rows
     return out
 
@@ -115,16 +117,20 @@ def has_extremes(rows: Array, limit: float) -> bool:
 
 
 @inner
-def fetch(source: Source, row: int, feature: int) -> Any:
-    """Eight values of a row from `feature` on, as doubles, with zeros past its end."""
+def fetch(source: Source, row: int, out: Array, line: int) -> None:
+    """Put a row in a line of `out`, as doubles, with zeros up to whole lanes."""
     if len(source.doubles):
-        return lanes.load_doubles(source.doubles, row, feature)
-    if len(source.singles):
-        return lanes.load_doubles(source.singles, row, feature)
-    anchor = lanes.load_doubles(source.anchors, source.owners[row], feature)
-    return lanes.add_product(
-        anchor, lanes.load_doubles(source.codes, row, feature), source.steps[row]
-    )
+        for feature in range(0, out.shape[1], DOUBLES):
+            lanes.store(out, line, feature, lanes.load_doubles(source.doubles, row, feature))
+    elif len(source.singles):
+        for feature in range(0, out.shape[1], DOUBLES):
+            lanes.store(out, line, feature, lanes.load_doubles(source.singles, row, feature))
+    else:
+        owner, step = source.owners[row], source.steps[row]
+        for feature in range(0, out.shape[1], DOUBLES):
+            anchor = lanes.load_doubles(source.anchors, owner, feature)
+            codes = lanes.load_doubles(source.codes, row, feature)
+            lanes.store(out, line, feature, lanes.add_product(anchor, codes, step))
 
 
 @kernel
@@ -139,9 +145,10 @@ def _encode(
 ) -> None:
     for place in range(len(picks)):
         owner, largest = owners[place], lanes.repeat(1e-300)
+        fetch(source, picks[place], line, 0)
         for feature in range(0, line.shape[1], DOUBLES):
             anchor = lanes.load_doubles(anchors, owner, feature)
-            offset = lanes.subtract(fetch(source, picks[place], feature), anchor)
+            offset = lanes.subtract(lanes.load(line, 0, feature), anchor)
             lanes.store(line, 0, feature, offset)
             largest = lanes.larger_magnitude(largest, offset)
         steps[place] = step = lanes.lane_max(largest) / 127

@@ -41,7 +41,8 @@ def shifts(rows: Rows, weights: Array, labels: Array, anchors: Array) -> Array:
 
     def add(own: slice) -> None:
         """Each thread takes some of the labels, so every sum is added in one order."""
-        _add_offsets(source, weights, labels, own.start, own.stop, anchors, sums, mass)
+        line = np.empty((1, padded(width)))
+        _add_offsets(source, weights, labels, own.start, own.stop, anchors, line, sums, mass)
 
     split(add, count, 16 * len(rows) * width * (width >= 24))
     return sums[:, :width] / np.where(mass > 0, mass, 1.0)
@@ -73,6 +74,7 @@ def _add_offsets(
     lowest: int,
     beyond: int,
     anchors: Array,
+    line: Array,
     sums: Array,
     mass: Array,
 ) -> None:
@@ -80,8 +82,9 @@ def _add_offsets(
         label, weight = labels[row], weights[row]
         if lowest <= label < beyond and weight > 0:
             mass[np.uint64(label), 0] += weight
+            fetch(source, row, line, 0)
             for feature in range(0, sums.shape[1], DOUBLES):
                 anchor = lanes.load(anchors, label, feature)
-                offset = lanes.subtract(fetch(source, row, feature), anchor)
+                offset = lanes.subtract(lanes.load(line, 0, feature), anchor)
                 total = lanes.add_product(lanes.load(sums, label, feature), offset, weight)
                 lanes.store(sums, label, feature, total)

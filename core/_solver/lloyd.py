@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._kernels.distances import search_work
+from .._kernels.distances import n_neighbours, nearby, nearest, search_work
 from .._kernels.jit import Array
-from .._kernels.rows import doubles
+from .._kernels.rows import Coded, doubles
 from .._kernels.sums import dot, shifts
-from .._kernels.trimming import trim
+from .._kernels.trimming import cutoff, trim
 from .metrics import EUCLIDEAN, Metric
 from .points import Points
 
@@ -44,17 +44,29 @@ class Objective(NamedTuple):
     ceiling: float = np.inf  # a point beyond this pulls no centre, even past the budget
     metric: Metric = EUCLIDEAN
 
-    def evaluate(self, centers: Array) -> Solution:
-        labels, distances = self.metric.nearest(self.points.rows, centers, self.ceiling)
+    def evaluate(self, centers: Array, hints: Array | None = None) -> Solution:
+        """`hints` are the points' labels under centres that were much like these."""
+        labels, distances = self._nearest(centers, hints)
         distances += self.points.spreads
-        cost, cutoff, kept = trim(distances, self.points.weights, self.budget)
-        if cutoff > self.ceiling:
-            cost, beyond = (
-                dot(kept, np.minimum(distances, self.ceiling)),
-                distances > self.ceiling,
-            )
-            cutoff, kept[beyond] = distances.max(where=~beyond, initial=0.0), 0.0
-        return Solution(centers, labels, distances, cost, cutoff, kept)
+        cost, limit, kept = trim(distances, self.points.weights, self.budget)
+        if limit > self.ceiling:
+            cost, beyond = dot(kept, np.minimum(distances, self.ceiling)), distances > self.ceiling
+            limit, kept[beyond] = distances.max(where=~beyond, initial=0.0), 0.0
+        return Solution(centers, labels, distances, cost, limit, kept)
+
+    def _nearest(self, centers: Array, hints: Array | None) -> tuple[Array, Array]:
+        """Coded rows are inexact anyway, so among many centres they try only those nearby."""
+        rows, k = self.points.rows, len(centers)
+        if not isinstance(rows, Coded) or k < 2 * n_neighbours(k) or len(rows) < 32 * k:
+            return self.metric.nearest(rows, centers, self.ceiling)
+        if hints is not None:
+            return nearby(rows, centers, hints, self.ceiling)
+        hints = nearest(rows.anchors, centers)[0][rows.owners]
+        labels, distances = nearby(rows, centers, hints, self.ceiling)
+        # A representative is a poor hint for a far row, which may belong to a small cluster.
+        far = np.flatnonzero(distances > cutoff(distances, self.points.weights, self.budget))
+        labels[far], distances[far] = nearest(rows.take(far), centers, self.ceiling)
+        return labels, distances
 
     def lloyd(
         self,
@@ -77,7 +89,8 @@ class Objective(NamedTuple):
             # New labels save about as much again. The last step goes to the very means.
             last = 2 * gain < tolerance * solution.cost or count == n_iterations - 1
             creeping = not last and gain < solution.cost / 50
-            solution = self.evaluate(solution.centers + moves * (stride if creeping else 1.0))
+            centers = solution.centers + moves * (stride if creeping else 1.0)
+            solution = self.evaluate(centers, solution.labels)
             if last:
                 break
         return solution

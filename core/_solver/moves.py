@@ -28,7 +28,7 @@ class Moves(NamedTuple):
         def penalty(distances: Array, _: float) -> float:
             return factor * cutoff(distances, points.weights, budget)
 
-        count = 2 * self.n_clusters + 2
+        count = self.n_clusters + min(self.n_clusters + 2, self.n_clusters // 3 + 40)
         return self.thinned(penalty_seeding(points, count, penalty, self.rng))
 
     def reseeded(self, solution: Solution, factor: float = LADDER[0]) -> Solution:

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._kernels.jit import Array, frozen
-from .._kernels.rows import Rows, doubles
+from .._kernels.rows import Rows, copy_into, doubles
 
 
 class Points(NamedTuple):
@@ -48,9 +48,13 @@ class Points(NamedTuple):
         return Points(self.rows.take(indices, axis=0), self.weights[indices], self.spreads[indices])
 
 
-def join_rows(parts: Sequence[Array], width: int) -> Array:
+def join_rows(parts: Sequence[Array], width: int, dtype: Any = np.float64) -> Array:
     """Stack matrices. One that was made before a feature appeared has zeros there."""
-    return frozen(np.concatenate([np.empty((0, width)), *(widen(part, width) for part in parts)]))
+    out, start = np.empty((sum(map(len, parts)), width), dtype), 0
+    for part in parts:
+        copy_into(out[start : start + len(part)], widen(part, width))
+        start += len(part)
+    return frozen(out)
 
 
 def widen(rows: Array, width: int) -> Array:

@@ -39,7 +39,7 @@ def _fewer(centers: Array, weights: Array, costs: Array, returning: Array, count
     partners, prices = np.empty(size, np.int64), np.empty(size)
     pair = partial(_pair, centers, weights, partners, prices)
     split(lambda part: pair(part.start, part.stop), size, 8 * size * centers.size)
-    _thin(centers, weights, costs, returning, size - count, partners, prices)
+    _thin(centers, weights, costs, returning, size - count, partners, prices, np.empty(size))
     return centers[weights > 0, :width]
 
 
@@ -60,23 +60,22 @@ def _thin(
     excess: int,
     partners: Array,
     prices: Array,
+    drops: Array,
 ) -> None:
     """A centre that has gone has weight 0. One with the partner -1 has a price that is too low.
 
     No merge makes another pair cheaper, so such a price is only renewed once it is the lowest.
     """
-    dropped = 0.0
+    dropped, changed = 0.0, (0, len(centers))
     while excess:
-        loser, least, merges, spent = 0, np.inf, True, _cost_of(dropped, returning)
+        for center in range(*changed):
+            returned = _cost_of(dropped + weights[center], returning) - _cost_of(dropped, returning)
+            drops[center] = returned - costs[center]
+        loser, least = 0, np.inf
         for center in range(len(centers)):
-            if weights[center]:
-                dropping = _cost_of(dropped + weights[center], returning) - spent - costs[center]
-                if not min(prices[center], dropping) > least:
-                    loser, least, merges = (
-                        center,
-                        min(prices[center], dropping),
-                        not dropping < prices[center],
-                    )
+            if not min(prices[center], drops[center]) > least and weights[center]:
+                loser, least = center, min(prices[center], drops[center])
+        merges, changed = not drops[loser] < prices[loser], (0, 0)
         heir = partners[loser] if merges else loser
         if heir < 0:
             partners[loser], prices[loser] = _best_partner(centers, weights, loser)
@@ -89,7 +88,8 @@ def _thin(
                 centers[heir, feature] += gap * (weights[loser] / weights[heir])
         else:
             dropped += weights[loser]
-        weights[loser], excess = 0.0, excess - 1
+        changed = (heir, heir + 1) if merges else (0, len(centers))
+        weights[loser], prices[loser], drops[loser], excess = 0.0, np.inf, np.inf, excess - 1
         for center in range(len(centers)):
             if center == heir or partners[center] == heir or partners[center] == loser:
                 partners[center] = -1

@@ -11,7 +11,7 @@ import numpy as np
 
 from .._kernels.jit import Array, frozen
 from .._kernels.rows import Coded
-from .._solver.points import Points, widen
+from .._solver.points import Points, join_rows
 from .reduction import reduced
 from .sample import Sample
 from .seeds import near_seeds
@@ -42,7 +42,7 @@ class Layer(NamedTuple):
         samples = [layer.sample for layer in layers]
         starts = accumulate((layer.points.size for layer in layers), initial=0)
         rows = Coded(
-            np.vstack([widen(sample.rows.codes, width) for sample in samples]),
+            join_rows([sample.rows.codes for sample in samples], width, np.int8),
             np.concatenate([sample.rows.steps for sample in samples]),
             np.concatenate(
                 [s.rows.owners + start for s, start in zip(samples, starts, strict=False)]
