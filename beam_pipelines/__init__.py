@@ -1,10 +1,15 @@
 """Apache Beam transforms: workers summarise their rows, and a combiner coordinates them."""
 
-from ._assign import AssignClusters, Assignment
-from ._combiner import SummaryCombineFn
-from ._elements import Reject
-from ._fit import FitClusters, FitClustersPerKey
-from ._inference import ClusteringHandler
+from typing import TYPE_CHECKING
+
+from trimstream.streaming._lazy import lazily as _lazily
+
+if TYPE_CHECKING:
+    from ._assign import AssignClusters, Assignment
+    from ._combiner import SummaryCombineFn
+    from ._elements import Reject
+    from ._fit import FitClusters, FitClustersPerKey
+    from ._inference import ClusteringHandler
 
 __all__ = [
     "AssignClusters",
@@ -16,5 +21,9 @@ __all__ = [
     "SummaryCombineFn",
 ]
 
+_HOMES = ["._assign", "._assign", "._inference", "._fit", "._fit", "._elements", "._combiner"]
+__getattr__ = _lazily(__name__, dict(zip(__all__, _HOMES, strict=True)))
 
-Assignment.__module__ = Reject.__module__ = __name__  # for pickles to name
+
+def __dir__() -> list[str]:
+    return [*globals(), *__all__]

@@ -1,6 +1,9 @@
 import sys
 
-from ._job import main
+from trimstream.streaming._lazy import quitting_on_interrupt
 
 if __name__ == "__main__":
+    with quitting_on_interrupt():
+        from ._job import main
+
     sys.exit(main())

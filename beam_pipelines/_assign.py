@@ -9,10 +9,21 @@ import numpy as np
 from apache_beam.io.filesystems import FileSystems
 
 from trimstream.core import Clustering
-from trimstream.core._seam import Batch, Names, labeller_of, mismatch
-from trimstream.streaming import RobustKMeans
+from trimstream.core._seam import Batch, Names, listed, mismatch
+from trimstream.streaming._saved import Judging, any_from_bytes, judge_of
 
-from ._elements import Reject, WithRejects, bad_rows, checked_features, count_rows, is_result, parse
+from ._audit import LOGGER
+from ._elements import (
+    Reject,
+    WithRejects,
+    bad_rows,
+    checked_features,
+    count_rows,
+    key_type,
+    not_a_pair,
+    parse,
+    results_of,
+)
 
 Model = Clustering | str | os.PathLike[str]
 
@@ -25,28 +36,47 @@ class Assignment(NamedTuple):
     score: Any
 
 
+Assignment.__module__ = "trimstream.beam_pipelines"  # for pickles to name
+
+
 class Assigner:
+    """The features that were fitted decide. Only for a sparse model does a new one count."""
+
     def __init__(self, model: Model, features: Names | None) -> None:
-        if not isinstance(model, Clustering):
-            with FileSystems.open(os.fspath(model), compression_type="uncompressed") as stream:
-                model = RobustKMeans.from_bytes(stream.read()).clustering
-        self.clustering, self._labeller, self._features = model, labeller_of(model), features
+        saved: Judging = model if isinstance(model, Clustering) else _opened(os.fspath(model))
+        (self._judge, self._known), self._features, self._warned = judge_of(saved), features, False
 
     def __call__(self, element: Any) -> Iterator[Assignment | Reject]:
         """A reject for each bad row, and an assignment for the rest, if any."""
-        known = self.clustering.features
         try:
-            rows, shape = parse(element, self._features)
-            if isinstance(shape, int) and known:  # an array's columns go by position
-                rows, _ = parse(element, known)
-            elif isinstance(shape, frozenset) and known and shape != set(known):
-                raise ValueError(mismatch(known, list(shape)))
+            rows = self._fitted(element)
             if isinstance(rows, Batch):
                 yield from self._assign_block(element, rows)
             else:
-                yield Assignment(element, *self._labeller.one(rows))
+                yield Assignment(element, *self._judge.one(rows))
         except (ValueError, TypeError) as error:
             yield Reject(element, str(error), count_rows(element))
+
+    def _fitted(self, element: Any) -> dict[Any, Any] | Batch:
+        known, own = self._known, self._judge.features
+        rows, shape = parse(element, self._features)
+        if isinstance(shape, int) and known:  # an array's columns go by position
+            return (
+                Batch.fitting(rows, known)
+                if isinstance(rows, Batch)
+                else parse(element, tuple(known))[0]
+            )
+        names = rows.names if isinstance(rows, Batch) else rows
+        if not known or own.sparse or (shape is None and isinstance(rows, Batch)):
+            return rows
+        if isinstance(shape, frozenset) and not shape >= own.columns.keys():
+            raise ValueError(mismatch(known, list(names)))
+        if not (extra := [name for name in names if name not in own.columns]):
+            return rows
+        if not self._warned:
+            self._warned = True
+            LOGGER.warning("left out %s, which the model was not fitted on", listed(extra))
+        return parse(element, own.names)[0]
 
     def _assign_block(self, element: Any, batch: Batch) -> Iterator[Assignment | Reject]:
         valid = batch.valid_rows()
@@ -55,12 +85,17 @@ class Assigner:
             good = np.flatnonzero(valid)
             element, batch = _rows_of(element, batch, good), batch.only(good)
         if valid.any():
-            yield Assignment(element, *self._labeller.many(batch))
+            yield Assignment(element, *self._judge.many(batch))
+
+
+def _opened(path: str) -> Judging:
+    with FileSystems.open(path, compression_type="uncompressed") as stream:
+        return any_from_bytes(stream.read())
 
 
 def _rows_of(element: Any, batch: Batch, positions: Any) -> Any:
     if batch.frame is None:
-        return batch.matrix[positions]
+        return element.tocsr()[positions] if hasattr(element, "tocsr") else batch.matrix[positions]
     return element.take(positions) if hasattr(element, "take") else element[positions]
 
 
@@ -68,8 +103,9 @@ class AssignClusters(WithRejects):
     """Rows in, and an `Assignment` out for each element. A block comes out without its bad rows.
 
     Args:
-        model: A `Clustering`, the path of a model file, or the output of `FitClusters`. In the
-            last case each row meets the clustering of its own window.
+        model: A `Clustering`, the path of a saved one or of a model or detector, or the output of
+            `FitClusters`. Then each row meets the latest clustering of its window that has rows.
+            With the output of `FitClustersPerKey`, `(key, element)` gives `(key, Assignment)`.
         features: The columns to use, as for `FitClusters`.
     """
 
@@ -80,12 +116,27 @@ class AssignClusters(WithRejects):
         self._model, self._features = model, checked_features(features)
 
     def expand(self, rows: beam.PCollection) -> Any:
+        kind: Any = Assignment
         if isinstance(self._model, beam.PCollection):
-            assign = beam.ParDo(_Assign(None, self._features), beam.pvalue.AsList(self._model))
+            panes = self._model | "Number the panes" >> beam.Map(_numbered)
+            assign = beam.ParDo(_Assign(None, self._features), beam.pvalue.AsList(panes))
+            fitted = self._model.element_type
+            keyed = beam.typehints.Tuple[key_type(self._model), Assignment]
+            kind = (
+                Assignment
+                if fitted is Clustering
+                else keyed
+                if hasattr(fitted, "tuple_types")
+                else Any
+            )
         else:
             assign = beam.ParDo(_Assign(self._model, self._features))
         mixed = rows | "Assign" >> assign
-        return self._outputs(mixed | "Results" >> beam.Filter(is_result), [mixed])
+        return self._outputs(results_of(mixed, "Results", kind), [mixed])
+
+
+def _numbered(model: Any, pane: Any = beam.DoFn.PaneInfoParam) -> tuple[int, Any]:
+    return pane.index, model
 
 
 class _Assign(beam.DoFn):
@@ -95,14 +146,35 @@ class _Assign(beam.DoFn):
 
     def setup(self) -> None:
         self._assigner = None if self._model is None else Assigner(self._model, self._features)
+        self._seen: tuple[Any, int] = None, 0
+        self._keyed, self._by_key = False, dict[Hashable, Assigner]()
 
-    def process(self, element: Any, panes: Sequence[Clustering] = ()) -> Iterator[Any]:
-        if panes:
-            fullest = max(panes, key=lambda clustering: clustering.weights.sum())
-            if self._assigner is None or self._assigner.clustering is not fullest:
-                self._assigner = Assigner(fullest, self._features)
-        if self._assigner is None or not (panes or self._model):
-            yield Reject(element, "its window has no clustering", count_rows(element)).counted()
+    def process(self, element: Any, panes: Sequence[tuple[int, Any]] = ()) -> Iterator[Any]:
+        if self._seen[0] is not panes or self._seen[1] != len(panes):
+            self._meet(panes)
+        if self._keyed and (reject := not_a_pair(element)):
+            yield reject.counted()
             return
-        for result in self._assigner(element):
-            yield result.counted() if isinstance(result, Reject) else result
+        key, rows = element if self._keyed else (None, element)
+        if (assigner := self._assigner or self._by_key.get(_hashable(key))) is None:
+            fault = f"its {'key' if self._keyed else 'window'} has no clustering"
+            yield Reject(rows, fault, count_rows(rows), key).counted()
+            return
+        for result in assigner(rows):
+            if isinstance(result, Reject):
+                yield result._replace(key=key).counted()
+            else:
+                yield (key, result) if self._keyed else result
+
+    def _meet(self, panes: Sequence[tuple[int, Any]]) -> None:
+        """For each key, the latest pane that has rows."""
+        models = [model for _, model in sorted(panes, key=lambda pane: pane[0])]
+        self._seen, self._keyed = (panes, len(panes)), any(isinstance(m, tuple) for m in models)
+        pairs = models if self._keyed else [(None, model) for model in models]
+        pairs.sort(key=lambda pair: len(pair[1].weights) > 0)
+        latest = {_hashable(key): model for key, model in pairs}
+        self._by_key = {key: Assigner(model, self._features) for key, model in latest.items()}
+
+
+def _hashable(key: Any) -> Hashable:
+    return key if isinstance(key, Hashable) else repr(key)

@@ -1,18 +1,16 @@
 """The coordinator: it merges the workers' summaries."""
 
-import logging
 from collections.abc import Hashable, Iterable, Sequence
 from typing import Any
 
 import apache_beam as beam
 
 from trimstream.core import Summary
-from trimstream.core._seam import summariser_of, summary_around
+from trimstream.core._seam import checked_metric, is_open_ended, summariser_of, summary_around
 
-from ._elements import ROWS_READ, Reject
+from ._audit import LOGGER
+from ._elements import ROWS_READ, Reject, Shape
 from ._tally import Recipe, Tally
-
-_LOGGER = logging.getLogger("trimstream")
 
 
 class TallyCombineFn(beam.CombineFn):
@@ -66,14 +64,14 @@ class SummaryCombineFn(TallyCombineFn):
         *,
         features: Sequence[Hashable] | None = None,
         n_threads: int | None = None,
+        metric: str = "euclidean",
     ) -> None:
-        super().__init__(
-            Recipe.checked(n_clusters, outlier_fraction, size, seed, n_threads, features)
-        )
+        fields = n_clusters, outlier_fraction, size, seed, n_threads, features
+        super().__init__(Recipe.checked(*fields, checked_metric(metric)))
 
     def add_input(self, accumulator: Tally, element: Any) -> Tally:
         if isinstance(element, Summary):
-            accumulator.add_summary(summariser_of(element), frozenset(element.features))
+            accumulator.add_summary(summariser_of(element), _shape_of(element))
             return accumulator
         before = accumulator.n_rows
         _report(accumulator.add(element))
@@ -84,10 +82,19 @@ class SummaryCombineFn(TallyCombineFn):
         summariser, rejects = accumulator.settled()
         _report(rejects)
         summariser.compact()
-        return summary_around(summariser)
+        return summary_around(summariser, open_ended=all(s is None for s in accumulator.accepted()))
+
+
+def _shape_of(summary: Summary) -> Shape:
+    """That of the elements behind it, so that any tree of combiners accepts the same rows."""
+    features = summary.features
+    if is_open_ended(summary) or not features:
+        return None
+    positional = isinstance(features, range) or features == tuple(range(len(features)))
+    return len(features) if positional else frozenset(features)
 
 
 def _report(rejects: Sequence[Reject]) -> None:
     if rejects:
         n_rows = sum(reject.counted().n_rows for reject in rejects)
-        _LOGGER.warning("rejected %d row(s): %s", n_rows, rejects[0].reason)
+        LOGGER.warning("rejected %d row(s): %s", n_rows, rejects[0].reason)

@@ -3,14 +3,26 @@
 from __future__ import annotations
 
 import copy
+import math
 from collections.abc import Hashable, Sequence
 from typing import Any, NamedTuple, Self
 
 import apache_beam as beam
 import numpy as np
+import scipy.sparse
 from apache_beam.metrics import Metrics
 
-from trimstream.core._seam import Batch, Names, as_frame, check_width, mismatch
+from trimstream.core._seam import (
+    MAX_FEATURES,
+    Batch,
+    Names,
+    Sparse,
+    as_frame,
+    check_width,
+    dense,
+    mismatch,
+    suggestion,
+)
 
 ROWS_READ = Metrics.counter("trimstream", "rows_read")
 ROWS_REJECTED = Metrics.counter("trimstream", "rows_rejected")
@@ -31,6 +43,31 @@ class Reject(NamedTuple):
     def counted(self) -> Reject:
         ROWS_REJECTED.inc(self.n_rows)
         return self
+
+    def __float__(self) -> float:
+        """As a score for `ml.anomaly`, which takes NaN for a missing one."""
+        return math.nan
+
+
+Reject.__module__ = "trimstream.beam_pipelines"  # for pickles to name
+
+
+def not_a_pair(element: Any) -> Reject | None:
+    if isinstance(element, tuple | list) and len(element) == 2:
+        return None
+    return Reject(element, f"expected a (key, element) pair, not {type(element).__name__}")
+
+
+def key_type(pairs: beam.PCollection) -> Any:
+    """The hint on the keys, so that they keep their coder."""
+    parts: Sequence[Any] = getattr(pairs.element_type, "tuple_types", ())
+    return parts[0] if len(parts) == 2 else Any
+
+
+def results_of(mixed: beam.PCollection, label: str, kind: Any) -> beam.PCollection:
+    results = mixed | label >> beam.Filter(is_result)
+    results.element_type = beam.typehints.typehints.normalize(kind)
+    return results
 
 
 def is_result(value: Any) -> bool:
@@ -69,17 +106,25 @@ def parse(element: Any, features: Names | None = None) -> tuple[dict[Any, Any] |
             if element.ndim == 1:
                 return _positional(element.tolist(), features)
             return _block(element, features)
+        if isinstance(element, Batch):
+            return _block(element, features)
         if hasattr(element, "_asdict"):
             element = element._asdict()
         elif isinstance(element, list | tuple) and not (element and np.ndim(element[0])):
             return _positional(element, features)
-        elif as_frame(element) is not None or not hasattr(element, "keys"):
+        elif (
+            as_frame(element) is not None
+            or scipy.sparse.issparse(element)
+            or not hasattr(element, "keys")
+        ):
             return _block(element, features)
+        else:
+            element = dict(element)
     if features is None:
         return element, None
     row = {feature: element[feature] for feature in features if feature in element}
     if element and not row:
-        raise ValueError(mismatch(features, list(element)))
+        raise ValueError(mismatch(features, list(element)) + suggestion(features, list(element)))
     return row, None
 
 
@@ -100,12 +145,14 @@ def _block(element: Any, features: Names | None) -> tuple[Batch, Shape]:
         columns = list(map(tuple(frame.columns).index, features))
         element = frame[:, columns].to_native()
     batch = Batch.of(element)
-    _check_width(len(batch.names), features)
+    if features is None and batch.open_ended:
+        return batch, None
+    _check_width(batch.width, features)
     if features is not None:
         return batch._replace(names=features), None
     if frame is None:
-        return batch, len(batch.names)
-    return batch, None if batch.open_ended else frozenset(batch.names)
+        return batch, batch.width
+    return batch, frozenset(batch.names)
 
 
 def _check_width(width: int, features: Names | None) -> None:
@@ -116,6 +163,8 @@ def _check_width(width: int, features: Names | None) -> None:
 
 
 def count_rows(element: Any) -> int:
+    if isinstance(element, Batch):
+        return element.size
     if isinstance(element, list | tuple) and element and isinstance(element[0], list | np.ndarray):
         return len(element)
     shape: Sequence[int] = getattr(element, "shape", ())
@@ -126,8 +175,10 @@ def bad_rows(batch: Batch) -> list[Reject]:
     """A reject for each bad row: an array for an array's, and a dict for a table's."""
     rejects = []
     for position, fault in batch.faults():
-        row: Any = batch.matrix[position].copy()
-        if batch.frame is not None:
+        row: Any = dense(batch.matrix[position : position + 1])[0].copy()
+        if isinstance(batch.matrix, Sparse) and batch.width > MAX_FEATURES:
+            row = {batch.names[column]: row[column] for column in np.flatnonzero(row)}
+        elif batch.frame is not None:
             row = dict(zip(batch.names, row.tolist(), strict=True))
         rejects.append(Reject(row, fault))
     return rejects

@@ -5,9 +5,10 @@ from typing import Any
 
 import apache_beam as beam
 
-from trimstream.core._seam import solve
+from trimstream.core import Clustering
+from trimstream.core._seam import checked_metric, solve
 
-from ._elements import WithRejects, is_result
+from ._elements import WithRejects, key_type, results_of
 from ._kmeans_parallel import oversampled_tallies
 from ._summarise import tallies_of
 from ._tally import Recipe, Tally
@@ -28,12 +29,14 @@ class _Fit(WithRejects):
         size: int | None = None,
         features: Sequence[Hashable] | None = None,
         n_threads: int | None = None,
+        metric: str = "euclidean",
     ) -> None:
         super().__init__()
         if method not in METHODS:
             raise ValueError(f"method must be 'merge' or 'kmeans||', not {method!r}")
         self._method = method
-        self._recipe = Recipe.checked(n_clusters, outlier_fraction, size, seed, n_threads, features)
+        fields = n_clusters, outlier_fraction, size, seed, n_threads, features
+        self._recipe = Recipe.checked(*fields, checked_metric(metric))
 
     def display_data(self) -> dict[str, Any]:
         return {**self._recipe.display_data(), "method": self._method}
@@ -41,14 +44,15 @@ class _Fit(WithRejects):
     def expand(self, rows: beam.PCollection) -> Any:
         tallies, mixed = merged_tallies(rows, self._recipe, self._method, self._keyed)
         solved = tallies | "Solve" >> beam.FlatMap(_solve, self._keyed)
-        return self._outputs(solved | "Results" >> beam.Filter(is_result), [*mixed, solved])
+        kind = beam.typehints.Tuple[key_type(rows), Clustering] if self._keyed else Clustering
+        return self._outputs(results_of(solved, "Results", kind), [*mixed, solved])
 
 
 class FitClusters(_Fit):
     """Rows in, and one `Clustering` out for each window and pane.
 
-    An element is a dict, a `beam.Row`, a named tuple, a 1-D array, a 2-D block, or an Arrow table
-    or batch. Blocks are far faster than single rows.
+    An element is a dict, a `beam.Row`, a named tuple, a 1-D array, a 2-D block, a sparse matrix,
+    or an Arrow table or batch. Blocks are far faster than single rows.
 
     Args:
         n_clusters: The number of clusters.
@@ -59,6 +63,7 @@ class FitClusters(_Fit):
         size: The most representatives in a summary.
         features: The columns to use, in order; for arrays, their names.
         n_threads: For each summary. The default is one for each core.
+        metric: "euclidean", or "cosine" to cluster the rows' directions.
     """
 
     _keyed = False

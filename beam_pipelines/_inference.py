@@ -1,7 +1,7 @@
 """The adapter for Beam's `RunInference`."""
 
 from collections.abc import Hashable, Iterator, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 from apache_beam.ml.inference.base import ModelHandler, PredictionResult
 
@@ -9,8 +9,21 @@ from ._assign import Assigner, Model
 from ._elements import Reject, checked_features, count_rows
 
 
+class Verdict(NamedTuple):
+    """A label and a score. The stock adapters of `ml.anomaly` read it as one or the other."""
+
+    label: Any
+    score: Any
+
+    def __float__(self) -> float:
+        return float(self.score)
+
+    def __int__(self) -> int:
+        return int(self.label == -1)
+
+
 class ClusteringHandler(ModelHandler[Any, PredictionResult, Assigner]):
-    """Runs a `Clustering` or a model file under `RunInference`.
+    """Runs a `Clustering`, or a saved clustering, model or detector, under `RunInference`.
 
     Each element gets one `PredictionResult`, whose `inference` is a `(label, score)` pair; for a
     block, a pair of arrays. For an element with a bad row, it is a `Reject`.
@@ -35,7 +48,7 @@ class ClusteringHandler(ModelHandler[Any, PredictionResult, Assigner]):
                 reject = Reject(element, result.reason, count_rows(element))
                 yield PredictionResult(element, reject.counted())
             else:
-                yield PredictionResult(element, result[1:] if result else ((), ()))
+                yield PredictionResult(element, Verdict(*result[1:]) if result else Verdict((), ()))
 
     def get_num_bytes(self, batch: Sequence[Any]) -> int:
         """An estimate, since the default pickles every batch."""

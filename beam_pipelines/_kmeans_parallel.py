@@ -5,17 +5,30 @@ The pilot gives the first seed, and each round's Θ. A last pass summarises arou
 """
 
 from collections import defaultdict
-from collections.abc import Hashable, Iterable, Iterator
+from collections.abc import Hashable, Iterator
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import apache_beam as beam
 import numpy as np
 from apache_beam.pvalue import AsDict
 
-from trimstream.core._seam import N_ROUNDS, Array, Batch, Features, Names, Offer, Round, as_floats
+from trimstream.core._seam import (
+    MAX_FEATURES,
+    N_ROUNDS,
+    Array,
+    Arrival,
+    Batch,
+    Features,
+    Names,
+    Offer,
+    Round,
+    as_floats,
+    dense,
+)
 
-from ._elements import Shape, count_rows, is_result, parse
+from ._elements import Shape, count_rows, is_result, not_a_pair, parse
 from ._summarise import SummariseEach, combined, tallies_of, with_no_key
 from ._tally import Recipe, Tally
 
@@ -26,7 +39,7 @@ _PILOT_SIZE = 512
 class _Progress(NamedTuple):
     """What every worker knows of one key."""
 
-    features: Names
+    features: Features
     shapes: list[Shape]
     round: Round
 
@@ -63,33 +76,40 @@ def _open(key: Hashable, tally: Tally) -> Iterator[Any]:
     yield from (reject._replace(key=key).counted() for reject in rejects)
     if (state := summariser.state).weight:
         share = tally.recipe.outlier_fraction
-        first = Round.first(state.snapshot().sampled, share, state.seed, state.rng())
-        yield key, _Progress(state.features.names, tally.accepted(), first)
+        if state.features.width > MAX_FEATURES or state.features.n_columns:
+            raise ValueError(
+                f'method="kmeans||" takes at most {MAX_FEATURES:,} features: use "merge"'
+            )
+        pilot = state.snapshot().sampled
+        pilot = pilot._replace(rows=dense(pilot.rows)) if state.features.sparse else pilot
+        first = Round.first(pilot, share, state.seed, state.rng())
+        yield key, _Progress(replace(state.features, sparse=False), tally.accepted(), first)
 
 
-def _size(element: tuple[Hashable, Any]) -> int:
-    return count_rows(element[1])
+def _size(element: Any) -> int:
+    return 1 if not_a_pair(element) else count_rows(element[1])
 
 
 def _clean_blocks(
-    elements: Iterable[tuple[Hashable, Any]], features: Names | None, rounds: Rounds
+    elements: Any, features: Names | None, rounds: Rounds
 ) -> Iterator[tuple[Hashable, Array]]:
     """The good rows, in the order of their key's features. The first pass reported the others."""
     singles, batches = defaultdict(list), []
-    for key, element in elements:
+    for key, element in (pair for pair in elements if not not_a_pair(pair)):
         with suppress(ValueError, TypeError):
             rows, shape = parse(element, features)
             if key in rounds and shape in rounds[key].shapes:
                 if isinstance(rows, Batch):
                     batches.append((key, rows))
-                elif rows.keys() <= set(rounds[key].features):
+                elif rows.keys() <= rounds[key].features.columns.keys():
                     singles[key].append(rows)
     for key, group in singles.items():
-        names = rounds[key].features
+        names = rounds[key].features.names
         values = np.fromiter((row.get(name, 0) for row in group for name in names), object)
         batches.append((key, Batch(as_floats(values).reshape(len(group), -1), names)))
     for key, batch in batches:
-        if len(matrix := Features(rounds[key].features).checked(batch.without_bad_rows()[0])):
+        own, good = rounds[key].features, Arrival.skipping(batch)
+        if len(matrix := (good.with_directions() if own.cosine else good).read(own, slice(None))):
             yield key, matrix
 
 
@@ -112,11 +132,11 @@ class _SummariseAround(SummariseEach):
         timestamp: Any = beam.DoFn.TimestampParam,
     ) -> Iterator[Any]:
         key, rows = element
-        state = rounds[key]
-        tally = self._tally(key, window, timestamp, self._recipe._replace(features=state.features))
+        state, names = rounds[key], rounds[key].features.names
+        tally = self._tally(key, window, timestamp, self._recipe._replace(features=names))
         tally.seeds = state.round.seeds
         self._n_values -= tally.n_values
-        tally.add_batch(Batch(rows, state.features), frozenset(state.features))
+        tally.add_batch(Batch(rows, names), frozenset(names))
         yield from self._release_if_crowded(tally)
 
     def _count(self, tally: Tally) -> None:

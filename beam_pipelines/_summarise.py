@@ -9,7 +9,7 @@ from apache_beam.transforms.window import GlobalWindows
 from apache_beam.utils.windowed_value import WindowedValue
 
 from ._combiner import TallyCombineFn
-from ._elements import ROWS_READ, is_result
+from ._elements import ROWS_READ, is_result, key_type, not_a_pair, results_of
 from ._tally import Recipe, Tally
 
 _MAX_TALLIES = 4096
@@ -51,10 +51,14 @@ class SummariseEach(beam.DoFn):
 
     def process(
         self,
-        element: tuple[Hashable, Any],
+        element: Any,
         window: Any = beam.DoFn.WindowParam,
         timestamp: Any = beam.DoFn.TimestampParam,
     ) -> Iterator[Any]:
+        if reject := not_a_pair(element):
+            ROWS_READ.inc()
+            yield reject.counted()
+            return
         key, rows = element
         tally = self._tally(key, window, timestamp, self._recipe)
         self._n_values -= tally.n_values
@@ -99,7 +103,8 @@ def tallies_of(rows: beam.PCollection, recipe: Recipe, keyed: bool, label: str) 
 
 
 def with_no_key(rows: beam.PCollection, label: str) -> beam.PCollection:
-    return rows | f"{label}: key" >> beam.Map(lambda element: (None, element))
+    kind = beam.typehints.Tuple[None, rows.element_type or Any]
+    return rows | f"{label}: key" >> beam.Map(lambda row: (None, row)).with_output_types(kind)
 
 
 def combined(tallies: Any, recipe: Recipe, label: str, rows: Any, keyed: bool) -> beam.PCollection:
@@ -107,21 +112,28 @@ def combined(tallies: Any, recipe: Recipe, label: str, rows: Any, keyed: bool) -
 
     Only where each window fires once: a second level would count repeated panes twice.
     """
-    windowing = rows.windowing
+    windowing, key = rows.windowing, key_type(rows) if keyed else Any
+    pair, sharded = (
+        beam.typehints.Tuple[own, Tally] for own in (key, beam.typehints.Tuple[key, int])
+    )
     once = rows.is_bounded and isinstance(windowing.triggerfn, DefaultTrigger)
     if once and not windowing.windowfn.is_merging():
         tallies = (
             tallies
-            | f"{label}: shard" >> beam.FlatMap(_sharded)
+            | f"{label}: shard" >> beam.FlatMap(_sharded).with_output_types(sharded)
             | f"{label}: merge shards" >> beam.CombinePerKey(TallyCombineFn(recipe))
-            | f"{label}: unshard" >> beam.MapTuple(lambda sharded, tally: (sharded[0], tally))
+            | f"{label}: unshard" >> beam.MapTuple(_unsharded).with_output_types(pair)
         )
     else:
-        tallies |= f"{label}: results" >> beam.Filter(is_result)
+        tallies = results_of(tallies, f"{label}: results", pair)
     if rows.is_bounded and windowing.is_default() and not keyed:  # a result even for no rows
         empty = rows.pipeline | f"{label}: no rows" >> beam.Create([(None, Tally(recipe))])
         tallies = (tallies, empty) | f"{label}: at least one" >> beam.Flatten()
     return tallies | f"{label}: merge" >> beam.CombinePerKey(TallyCombineFn(recipe))
+
+
+def _unsharded(key: Any, tally: Any) -> Any:
+    return key[0], tally
 
 
 def _sharded(value: Any) -> Iterator[Any]:

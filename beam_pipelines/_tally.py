@@ -9,17 +9,20 @@ import numpy as np
 
 from trimstream.core._seam import (
     Array,
+    Arrival,
     BadRowError,
     Batch,
     Names,
     Row,
     Settings,
     Summariser,
+    dense,
     mismatch,
     naturally_sorted,
     summary_around,
 )
 
+from ._audit import Audit
 from ._elements import Reject, Shape, bad_rows, checked_features, count_rows, parse
 
 
@@ -32,16 +35,19 @@ class Recipe(NamedTuple):
     seed: int | None
     n_threads: int | None
     features: Names | None
+    metric: str = "euclidean"
 
     @classmethod
     def checked(cls, *fields: Any) -> Recipe:
         """Fail now, not on a worker."""
-        recipe = cls(*fields)._replace(features=checked_features(fields[-1]))
+        recipe = cls(*fields)._replace(features=checked_features(fields[5]))
         recipe.summariser()
         return recipe
 
     def summariser(self) -> Summariser:
-        settings = Settings.checked(self.n_clusters, self.outlier_fraction, self.size, None, None)
+        settings = Settings.checked(
+            self.n_clusters, self.outlier_fraction, self.size, metric=self.metric
+        )
         summariser = Summariser.empty(settings, self.seed, self.n_threads)
         summariser.include(self.features or ())
         return summariser
@@ -57,6 +63,7 @@ class Tally:
         self.recipe, self.seeds = recipe, seeds
         self.by_shape: dict[Shape, Summariser] = {}
         self.n_rows = 0  # good or bad
+        self.audit = Audit()
         # Short cuts past `parse`, for rows like the last ones.
         self._for_dicts: Summariser | None = None
         self._for_arrays: Summariser | None = None
@@ -76,20 +83,23 @@ class Tally:
                 rows, shape = parse(element, self.recipe.features)
                 if isinstance(rows, Batch):
                     return self.add_batch(rows, shape)
+                if self.recipe.features:
+                    self.audit.note_picked(element, rows, self.recipe.features)
                 self._add_row(rows, shape)
         except (ValueError, TypeError) as error:
             self.n_rows += count_rows(element)
-            return [Reject(element, str(error), count_rows(element))]
+            return self.audit.noted([Reject(element, str(error), count_rows(element))])
         self.n_rows += 1
         return ()
 
     def add_batch(self, batch: Batch, shape: Shape) -> list[Reject]:
         summariser, rejects = self._summariser(shape), []
         try:
-            summariser.add_batch(batch, None, self.seeds)
+            summariser.add(Arrival.checked(batch), self.seeds)
         except BadRowError:  # nothing was added
-            rejects = bad_rows(batch)
-            summariser.add_batch(*batch.without_bad_rows(), self.seeds)
+            rejects = self.audit.noted(bad_rows(batch))
+            summariser.add(Arrival.skipping(batch), self.seeds)
+        self.audit.note_missing(frozenset())
         self.n_rows += batch.size
         return rejects
 
@@ -97,6 +107,7 @@ class Tally:
         self._summariser(shape).merge(summariser)
 
     def merge(self, other: Tally) -> None:
+        self.audit.merge(other.audit)
         for shape, summariser in other.by_shape.items():
             self.add_summary(summariser, shape)
 
@@ -110,7 +121,8 @@ class Tally:
     @property
     def n_values(self) -> int:
         """About how many numbers this holds in memory."""
-        return sum(min(self.n_rows * s.features.width, 2**23) for s in self.by_shape.values())
+        widths = (128 if s.features.sparse else s.features.width for s in self.by_shape.values())
+        return sum(min(self.n_rows * width, 2**23) for width in widths)
 
     def fingerprint(self) -> int:
         return sum(summariser.fingerprint() for summariser in self.by_shape.values())
@@ -122,10 +134,10 @@ class Tally:
         first, *others = sorted(
             self.by_shape, key=lambda s: (-self.by_shape[s].state.weight, repr(s))
         )
-        shapes, features = [first], set(self.by_shape[first].features.names)
+        shapes, features = [first], set(self.by_shape[first].state.features.names)
         fixed = first is not None
         for shape in others:
-            own = set(self.by_shape[shape].features.names)
+            own = set(self.by_shape[shape].state.features.names)
             if own == features or (own & features and (shape is None or not fixed)):
                 shapes.append(shape)
                 fixed |= shape is not None
@@ -134,11 +146,12 @@ class Tally:
     def settled(self) -> tuple[Summariser, list[Reject]]:
         """One summary of the accepted shapes, and rejects for the rows of the others."""
         shapes, merged = self.accepted(), self.recipe.summariser()
-        if shapes and shapes[0] is None:
+        if shapes and shapes[0] is None and not self.by_shape[None].features.sparse:
             met = {name for shape in shapes for name in self.by_shape[shape].features.names}
             merged.include(naturally_sorted(met))
         for shape in shapes:
             merged.merge(self.by_shape[shape])
+        self.audit.report(merged.state.weight)
         misfits = (own for shape, own in self.by_shape.items() if shape not in shapes)
         return merged, [
             reject for own in misfits for reject in _rejects(own, merged.features.names)
@@ -164,8 +177,8 @@ def _rejects(misfit: Summariser, accepted: Names) -> Iterator[Reject]:
     if not state.weight:
         return
     reason, snapshot = mismatch(accepted, names), state.snapshot()
-    if snapshot.level:
+    if snapshot.level or state.features.sparse:
         yield Reject(summary_around(misfit), reason, round(state.weight))
         return
-    for row in snapshot.points.rows.tolist():
+    for row in dense(snapshot.points.rows).tolist():
         yield Reject(dict(zip(names, row, strict=True)), reason)

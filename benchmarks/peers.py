@@ -5,7 +5,7 @@ from river import cluster
 from sklearn.cluster import KMeans, MiniBatchKMeans
 from threadpoolctl import ThreadpoolController
 
-from trimstream.core._kernels.threads import cores
+from trimstream.core._kernels.machine import cores
 from trimstream.streaming import RobustKMeans
 
 from .hard_streams import scatter

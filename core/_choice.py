@@ -17,6 +17,7 @@ from ._plots import plot_costs
 from ._public_summary import Summary, summariser_of
 from ._rows.parameters import checked_clusters, checked_fraction
 from ._solver.lloyd import Objective
+from ._solver.metrics import COSINE, EUCLIDEAN
 from ._solver.moves import Moves, cheapest
 from ._solver.points import Points
 from ._summary.layer import Layer
@@ -26,6 +27,7 @@ if TYPE_CHECKING:
 
 _SHARES = (0.0, 0.002, 0.005, 0.01, 0.02, 0.05, 0.1, 0.2)
 _ELBOW = 3.0  # how many times more an elbow gains than any later centre does
+_LINE_GAIN = 3.0  # splitting rows along a single line gains less, times k
 _GAP = 2.0  # the jump in distance that sets outliers apart
 
 
@@ -90,27 +92,28 @@ def choose(
     with threads(summariser.n_threads):
         snapshot = state.snapshot()
         budgets = [state.budget(share, snapshot.points.weight) for share in shares]
-        grid = _solve_grid(snapshot.points, most, budgets, state.rng())
-        costs = np.array([_costs(snapshot, *line) for line in zip(grid, budgets, strict=True)])
+        metric = COSINE if state.features.cosine else EUCLIDEAN
+        goals = [Objective(snapshot.points, budget, metric=metric) for budget in budgets]
+        grid = _solve_grid(goals, most, state.rng())
+        costs = np.array([_costs(snapshot, *line) for line in zip(grid, goals, strict=True)])
         costs = np.minimum.accumulate(np.minimum.accumulate(costs, axis=0), axis=1)
         elbows = [line[k - 1] for line, c in zip(grid, costs, strict=True) if (k := _elbow(c))]
         # A large share hides whole clusters. A small one spends centres on single outliers.
         elbows = [found for found in elbows if found.weights.min() > found.weights.mean() / 100]
+        elbows = elbows or [grid[-1][0]] * _is_one_blob(snapshot.sampled, grid[-1], costs[-1])
         if not elbows:
             return Choice(None, None, shares, costs)
         centers = max((found.centers for found in elbows), key=len)
         return Choice(len(centers), _share_apart(snapshot.sampled, centers), shares, costs)
 
 
-def _solve_grid(
-    points: Points, most: int, budgets: list[float], rng: np.random.Generator
-) -> list[list[_Cell]]:
+def _solve_grid(goals: list[Objective], most: int, rng: np.random.Generator) -> list[list[_Cell]]:
     """Each cell starts from its neighbours: the one with a centre less, and the one above."""
     grid: list[list[_Cell]] = []
-    for budget in reversed(budgets):
+    for goal in reversed(goals):
         line: list[_Cell] = []
         for k in range(1, most + 1):
-            moves = Moves(Objective(points, budget), k, rng)
+            moves = Moves(goal, k, rng)
             starts = [moves.reseeded(moves.objective.evaluate(cell.centers)) for cell in line[-1:]]
             starts += [moves.settled(above[k - 1].centers) for above in grid[-1:]]
             found = cheapest(moves.fresh(), *starts)
@@ -119,10 +122,10 @@ def _solve_grid(
     return grid[::-1]
 
 
-def _costs(snapshot: Layer, line: list[_Cell], budget: float) -> Array:
+def _costs(snapshot: Layer, line: list[_Cell], goal: Objective) -> Array:
     """Polished on the sample, which has the finer detail, unless a few wild rows make it stray."""
     exact = np.array([found.cost for found in line])
-    fine = Objective(snapshot.sampled, budget)
+    fine = goal._replace(points=snapshot.sampled)
     sampled = np.array([fine.lloyd(fine.evaluate(cell.centers), 2).cost for cell in line])
     return sampled if np.allclose(sampled, exact, rtol=1 / 3, atol=0) else exact
 
@@ -139,6 +142,13 @@ def _elbow(costs: Array) -> int | None:
         if gains[k - 2] > _ELBOW * max(gains[k - 1 :].max(), 0.1):
             return k
     return None
+
+
+def _is_one_blob(sample: Points, line: list[_Cell], costs: Array) -> bool:
+    """One cluster shows no elbow. It is known by small gains, and by outliers that stand apart."""
+    gains = -np.diff(np.log(np.maximum(costs, 1e-300)))
+    flat = (gains * np.arange(2, len(costs) + 1) < _LINE_GAIN).all()
+    return bool(flat and _share_apart(sample, line[0].centers))
 
 
 def _share_apart(sample: Points, centers: Array) -> float | None:

@@ -10,8 +10,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ._clustering import Clustering
-from ._kernels.distances import nearest
+from ._kernels.distances import nearest, pairwise
+from ._kernels.forms import dense
 from ._kernels.jit import Array
+from ._kernels.sparse import Sparse
 from ._kernels.threads import allowed_threads, threads
 from ._kernels.trimming import budget_of, trim
 from ._paper.baselines import kmeans_plus_plus, lloyd
@@ -33,7 +35,7 @@ from ._rows.parameters import (
     positive_number,
     whole_number,
 )
-from ._rows.values import checked_weights
+from ._rows.values import check_width, checked_weights
 from ._solver.lloyd import Solution
 from ._solver.metrics import EUCLIDEAN, metric_for
 from ._solver.moves import Moves
@@ -120,7 +122,8 @@ def fit(
     k, fraction = checked_clusters(n_clusters), checked_fraction(outlier_fraction)
     knobs = Knobs(epsilon, penalties, n_seeds, n_steps, n_iterations, n_parts, n_rounds)
     knobs, n_threads = _checked(knobs, method, metric, k), checked_threads(n_threads)
-    rng, batch = np.random.default_rng(checked_seed(seed)), Batch.of_array(X)
+    rng, batch = np.random.default_rng(checked_seed(seed)), Batch.fitting(X)
+    check_width(batch.width)
     mass = None if weights is None else checked_weights(weights, batch.size)
     population, features = Population(batch, mass), batch.names
     budget = _budget(fraction, n_outliers, knobs.epsilon, population.weight, mass is not None)
@@ -191,6 +194,7 @@ def trimmed_cost(X: Any, centers: Any, outlier_fraction: float, weights: Any = N
     mass = np.ones(len(rows)) if weights is None else checked_weights(weights, len(rows))
     if not mass.any():
         return 0.0
+    centers = Sparse.of(centers) if isinstance(rows, Sparse) else dense(centers)
     if not len(centers) or centers.shape[1] != rows.shape[1]:
         raise ValueError(
             f"expected centers with {rows.shape[1]} columns, not shape {centers.shape}"
@@ -199,3 +203,13 @@ def trimmed_cost(X: Any, centers: Any, outlier_fraction: float, weights: Any = N
         distances = nearest(rows, centers)[1]
     budget = budget_of(fraction, float(mass.sum()), weights is not None)
     return trim(distances[mass > 0], mass[mass > 0], budget).cost
+
+
+def distances_to(X: Any, centers: Any) -> Array:
+    """The distance from each row to each centre."""
+    rows, centers = checked_array(X), checked_array(centers)
+    with threads(None):
+        if isinstance(rows, Sparse):
+            return np.sqrt(pairwise(rows, Sparse.of(centers)))
+        parts = (rows[at : at + 4096] for at in range(0, len(rows), 4096))
+        return np.sqrt(np.vstack([pairwise(part, dense(centers)) for part in parts]))

@@ -8,14 +8,19 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ._clustering import Clustering
+from ._kernels.forms import dense
 from ._kernels.jit import Array
+from ._kernels.sparse import Sparse
 from ._public_summary import Summary, summariser_of
+from ._rows.batch import Batch
 from ._solver.points import draw
+from ._solving import centers_in
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _N_SHOWN = 6000
+_N_COLUMNS = 1000  # of sparse rows
 
 
 def new_figure() -> Figure:
@@ -49,13 +54,19 @@ def plot_clusters(summary: Summary, clustering: Clustering) -> Figure:
     rows = sample.rows_at(
         draw(sample.weights, _N_SHOWN, state.rng()) if some else range(sample.size)
     )
-    labels = clustering.predict(features.unscaled(rows))
+    labels = clustering.predict(Batch(features.unscaled(rows), features.names, open_ended=True))
+    centers: Any = centers_in(features, clustering)
+    if isinstance(rows, Sparse):  # the columns that weigh most in the centres
+        columns = np.argsort(
+            -np.bincount(centers.columns, np.square(centers.values), features.width)
+        )[:_N_COLUMNS]
+        rows, centers = dense(rows[:, columns]), dense(centers[:, columns])
     inliers = rows[labels >= 0] if (labels >= 0).any() else rows
     if rows.shape[1] <= 2:
         places, centers = _as_they_are(features.unscaled(rows), clustering.centers)
         names = [*map(str, clustering.features), "(spread out to be seen)"][:2]
     else:
-        places, centers = _projected(inliers, rows, features.scaled(clustering.centers))
+        places, centers = _projected(inliers, rows, centers)
         names = [f"{order} principal direction of the inliers" for order in ("first", "second")]
     axes = figure.subplots()
     _draw(axes, places, labels, centers)

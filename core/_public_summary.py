@@ -2,13 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
+from datetime import timedelta
 from typing import Any
 
-from ._clustering import Clustering, solve
+from ._clustering import Clustering
+from ._rows.arrival import Arrival
 from ._rows.batch import Batch
 from ._rows.messages import mismatch
-from ._rows.parameters import checked_clusters, checked_fraction
+from ._rows.parameters import checked_clusters, checked_fraction, checked_metric
+from ._rows.times import check_time
+from ._solving import solve
 from ._storage.container import Document, check_version, decoding, encode, versioned
 from ._storage.documents import state_from, summary_document
 from ._storage.old_pickles import summary_of_version_1
@@ -25,9 +29,10 @@ class Summary:
         size: The most representatives to keep, at least 8 for each cluster. The default is 8,192;
             less for very wide rows, and more for very many clusters.
         seed: Makes every result repeatable.
-        half_life: Halve a row's weight every this many rows.
-        window: Keep the last `window` rows, and at most an eighth as many again.
+        half_life: Halve a row's weight every this many rows, or after this `timedelta`.
+        window: Keep the last `window` rows, or `timedelta`, and at most an eighth as much again.
         n_threads: The default is one for each core. It never changes a result.
+        metric: "euclidean", or "cosine" to cluster the rows' directions.
 
     >>> left, right = Summary(2, 0.2, seed=0), Summary(2, 0.2, seed=0)
     >>> left.add([[0.0], [2.0], [1e6]])
@@ -39,6 +44,8 @@ class Summary:
     array([[6.]])
     """
 
+    _open_ended = False  # whether it is known to be of dicts, whose keys may come and go
+
     def __init__(
         self,
         n_clusters: int,
@@ -46,11 +53,15 @@ class Summary:
         size: int | None = None,
         seed: int | None = None,
         *,
-        half_life: float | None = None,
-        window: int | None = None,
+        half_life: float | timedelta | None = None,
+        window: int | timedelta | None = None,
         n_threads: int | None = None,
+        metric: str = "euclidean",
     ) -> None:
-        settings = Settings.checked(n_clusters, outlier_fraction, size, half_life, window)
+        memory = half_life, window
+        settings = Settings.checked(
+            n_clusters, outlier_fraction, size, *memory, checked_metric(metric)
+        )
         self._summariser = Summariser.empty(settings, seed, n_threads)
 
     def __repr__(self) -> str:
@@ -70,26 +81,39 @@ class Summary:
         vars(self).update(state["attributes"], _summariser=summariser)
 
     @property
-    def features(self) -> tuple[Hashable, ...]:
+    def features(self) -> Sequence[Hashable]:
         """The name of each column; for arrays, 0, 1, 2, ..."""
-        return self._summariser.features.names
+        return self._summariser.state.features.shown
 
     @property
     def total_weight(self) -> float:
         """The weight of all the rows, outliers too, less what has been forgotten."""
         return self._summariser.state.weight
 
-    def add(self, X: Any, weights: Any = None) -> None:
-        """Add the rows of a 2-D array. A bad value raises `ValueError`, and adds nothing."""
-        self._summariser.add_batch(Batch.of_array(X, self.features), weights)
+    def add(self, X: Any, weights: Any = None, *, t: Any = None) -> None:
+        """Add the rows of an array, a sparse matrix or a frame. A bad value adds nothing."""
+        with self._summariser.lock:
+            check_time(t, self._summariser.state.settings.timed)
+            self._summariser.add(Arrival.checked(Batch.fitting(X, self.features), weights, t))
 
     def merge(self, other: Summary) -> None:
         """Add every row of `other`, which is left untouched. Features line up by name."""
         if not isinstance(other, Summary):
             raise TypeError(f"can only merge a Summary, not {type(other).__name__}")
-        if self.features and other.features and set(self.features) != set(other.features):
-            raise ValueError(f"cannot merge: {mismatch(self.features, other.features)}")
-        self._summariser.merge(other._summariser)
+        incoming = other._summariser.copy()
+        with self._summariser.lock:
+            own, theirs = self._summariser.state.features, incoming.features
+            if own.width == theirs.width and tuple(range(own.width)) in (own.names, theirs.names):
+                if set(own.names).isdisjoint(theirs.names):  # an array's columns go by position
+                    incoming.rename(own.names)
+            elif own.n_columns and theirs.n_columns and own.n_columns != theirs.n_columns:
+                raise ValueError(
+                    f"cannot merge: {own.n_columns:,} and {theirs.n_columns:,} columns"
+                )
+            named = own.names and theirs.names and not (own.sparse or theirs.sparse)
+            if named and set(own.names) != set(incoming.features.names):
+                raise ValueError(f"cannot merge: {mismatch(own.names, theirs.names)}")
+            self._summariser.merge(incoming)
 
     def solve(
         self, n_clusters: int | None = None, outlier_fraction: float | None = None
@@ -99,7 +123,7 @@ class Summary:
             n_clusters = checked_clusters(n_clusters)
         if outlier_fraction is not None:
             outlier_fraction = checked_fraction(outlier_fraction)
-        return solve(self._summariser, n_clusters, outlier_fraction)
+        return solve(self._summariser.copy(), n_clusters, outlier_fraction)
 
     def to_bytes(self) -> bytes:
         """The whole state, in the format of `docs/format.md`."""
@@ -108,14 +132,18 @@ class Summary:
     @classmethod
     def from_bytes(cls, data: bytes) -> Summary:
         """The summary that `to_bytes` wrote. Anything else raises `ValueError`."""
-        with decoding("summary", data) as document:
+        with decoding(data, "summary") as document:
             return summary_around(Summariser(state_from(document, document["version"])))
 
 
-def summary_around(summariser: Summariser) -> Summary:
+def summary_around(summariser: Summariser, open_ended: bool = False) -> Summary:
     summary = Summary.__new__(Summary)
-    summary._summariser = summariser
+    summary._summariser, summary._open_ended = summariser, open_ended
     return summary
+
+
+def is_open_ended(summary: Summary) -> bool:
+    return summary._open_ended
 
 
 def summariser_of(summary: Summary) -> Summariser:

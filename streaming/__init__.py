@@ -1,9 +1,26 @@
-"""The river model, and its adapter for anomaly detection."""
+"""The river model, the anomaly detectors, and the scikit-learn estimator."""
 
-from ._detector import RobustKMeansDetector
-from ._model import RobustKMeans
+from typing import TYPE_CHECKING
 
-__all__ = ["RobustKMeans", "RobustKMeansDetector"]
+from ._lazy import lazily as _lazily
+
+if TYPE_CHECKING:
+    from ._detector import RobustKMeansDetector
+    from ._estimator import TrimmedKMeans as TrimmedKMeans
+    from ._model import RobustKMeans
+    from ._outlier_detector import OutlierDetector
+
+# Without `TrimmedKMeans`, so that `import *` works where scikit-learn is absent.
+__all__ = ["OutlierDetector", "RobustKMeans", "RobustKMeansDetector"]
+
+_HOMES = {
+    "OutlierDetector": "._outlier_detector",
+    "RobustKMeans": "._model",
+    "RobustKMeansDetector": "._detector",
+    "TrimmedKMeans": "._estimator",
+}
+__getattr__ = _lazily(__name__, _HOMES)
 
 
-RobustKMeans.__module__ = RobustKMeansDetector.__module__ = __name__  # for pickles to name
+def __dir__() -> list[str]:
+    return [*globals(), *__all__]

@@ -28,6 +28,8 @@ class RobustKMeansDetector(base.AnomalyDetector):
 
     """
 
+    __module__ = "trimstream.streaming"  # for pickles to name
+
     def __init__(self, model: RobustKMeans) -> None:
         self.model = model
 
@@ -35,9 +37,9 @@ class RobustKMeansDetector(base.AnomalyDetector):
     def _unit_test_params(cls) -> Iterator[dict[str, Any]]:
         yield {"model": RobustKMeans(seed=0)}
 
-    def learn_one(self, x: Row, w: float = 1.0) -> None:
-        """Learn one row, with weight `w`."""
-        self.model.learn_one(x, w)
+    def learn_one(self, x: Row, w: float = 1.0, *, t: Any = None) -> None:
+        """Learn one row, with weight `w`, at time `t`."""
+        self.model.learn_one(x, w, t=t)
 
     def score_one(self, x: Row) -> float:
         """The distance from the nearest centre, over the radius. Above 1 is an outlier."""

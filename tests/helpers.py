@@ -1,6 +1,9 @@
 """What several test files need."""
 
+import sys
+
 import numpy as np
+import pandas as pd
 
 from benchmarks.hard_streams import trimmed_cost
 from trimstream.core._kernels.jit import frozen
@@ -35,3 +38,22 @@ def in_order(centers):
 
 def random_points(rng, n=200, width=5):
     return Points(frozen(rng.normal(size=(n, width))), rng.uniform(0.1, 3, n), rng.random(n))
+
+
+def bags(n, k=4, seed=0):
+    """Bags of words, and their topics. Each has four of its topic's six words, and two new ones."""
+    rng = np.random.default_rng(seed)
+    topics, picks = rng.integers(k, size=n).tolist(), rng.random((n, 6)).argsort()[:, :4].tolist()
+    words = (
+        [*(f"{topic}/{pick}" for pick in own), f"a{seed}/{row}", f"b{seed}/{row}"]
+        for row, (topic, own) in enumerate(zip(topics, picks, strict=True))
+    )
+    return [dict.fromkeys(own, 1.0) for own in words], topics
+
+
+FRAME = pd.DataFrame(blobs(900), columns=["a", "b"]).assign(id="x")
+COMMAND = [
+    sys.executable,
+    "-c",
+    "from trimstream.streaming._cli import main; raise SystemExit(main())",
+]

@@ -10,6 +10,9 @@ from pathlib import Path
 
 import pytest
 
+import trimstream.beam_pipelines
+import trimstream.streaming
+
 ROOT = Path(__file__).parents[1]
 MODULES = [
     module.name
@@ -30,6 +33,9 @@ def python(*arguments, **options):
 
 
 def test_docstring_examples():
+    for package in (trimstream.streaming, trimstream.beam_pipelines):
+        assert all(getattr(package, name) for name in package.__all__)  # they load on first use
+    assert trimstream.streaming.TrimmedKMeans
     results = [doctest.testmod(importlib.import_module(name)) for name in MODULES]
     assert sum(result.failed for result in results) == 0
     assert sum(result.attempted for result in results) > 20

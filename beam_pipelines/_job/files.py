@@ -4,14 +4,23 @@ import os
 import secrets
 from collections.abc import Hashable, Iterator, Sequence
 from contextlib import contextmanager
+from itertools import islice
 from pathlib import Path
 from typing import BinaryIO, NamedTuple
 
 from apache_beam.io.filesystem import FileMetadata
 from apache_beam.io.filesystems import FileSystems
 
-from trimstream.core._seam import check_output, replacing
-from trimstream.streaming._files import Options, Span, Table, open_table
+from trimstream.core._seam import Names, replacing
+from trimstream.streaming._files import (
+    Feeder,
+    Options,
+    Span,
+    Table,
+    is_bookkeeping,
+    open_table,
+    suspects,
+)
 
 
 class Part(NamedTuple):
@@ -20,7 +29,7 @@ class Part(NamedTuple):
     number: int
     path: str
     span: Span | None
-    columns: Sequence[Hashable]
+    suffix: str
     n_parts: int = 0
 
     def name(self, prefix: str, suffix: str) -> str:
@@ -37,35 +46,68 @@ def opened(path: str, options: Options) -> Iterator[Table]:
         yield table
 
 
-def plan(glob: str, options: Options, part_size: int) -> tuple[list[Part], list[str]]:
-    """The parts of every file that matches, and notes on how they are read.
+class Plan(NamedTuple):
+    parts: list[Part]
+    features: Names  # none if the rows are sparse
+    notes: list[str]
+
+
+def plan(files: list[FileMetadata], options: Options, part_size: int, scaled: bool) -> Plan:
+    """The parts of every file, and notes on how they are read.
 
     The first file names the features. Every file is checked for them before the job starts.
     """
-    parts: list[Part] = []
+    parts, features, loose = list[Part](), tuple[Hashable, ...](), False
     notes: dict[str, str] = {}
-    for file in (file for file in _matches(glob) if file.size_in_bytes):
+    for file in files:
         with opened(file.path, options) as table:
             if table.is_empty:
                 continue
-            columns = table.matching(parts[0].columns) if parts else table.features()
-            for span in table.spans(file.size_in_bytes, part_size):
-                parts.append(Part(len(parts), file.path, span, columns))
+            feeder = Feeder(table, features, learning=True, growing=False, loose=loose)
+            spans = table.spans(file.size_in_bytes, part_size)
+            if not parts:
+                loose, features = table.sparse, () if table.sparse else tuple(feeder.columns)
+                for rows in islice(feeder.rows(), 1):
+                    table.notes += suspects(table, rows.batch, rows.valid, scaled)
+            parts += [
+                Part(len(parts) + at, file.path, span, table.suffix)
+                for at, span in enumerate(spans)
+            ]
             notes = {note: f"{file.path}: {note}" for note in table.notes} | notes
     if not parts:
-        raise ValueError(f"no file with rows matches {glob!r}")
-    return [part._replace(n_parts=len(parts)) for part in parts], list(notes.values())
+        raise ValueError("no file with rows matches --input")
+    return Plan(
+        [part._replace(n_parts=len(parts)) for part in parts], features, list(notes.values())
+    )
 
 
-def check_outputs(model: str, prefixes: Sequence[str | None], parts: Sequence[Part]) -> None:
-    """Refuse to overwrite an input, or to leave an earlier run's files among this one's."""
-    if FileSystems.get_scheme(model) is None:
-        Path(model).parent.mkdir(parents=True, exist_ok=True)
-        check_output(model, [part.path for part in parts])
-    for prefix in filter(None, prefixes):
-        for file in _matches(f"{prefix}-?????-of-?????.*"):
-            if f"-of-{len(parts):05}." not in file.path:
-                raise ValueError(f"{file.path} is from a run with other parts: remove those first")
+def inputs_of(patterns: Sequence[str]) -> list[FileMetadata]:
+    """The files that match, or that are in these folders, each once."""
+    found: dict[str, FileMetadata] = {}
+    for pattern in patterns:
+        inside = os.path.join(pattern, "**")
+        files = [] if os.path.isdir(pattern) or pattern.endswith("/") else _matches(pattern)
+        if not (
+            files := [file for file in files or _matches(inside) if _is_data(file.path, pattern)]
+        ):
+            raise ValueError(f"no file with rows matches {pattern!r}")
+        for file in files:
+            local = FileSystems.get_scheme(file.path) is None
+            found.setdefault(os.path.realpath(file.path) if local else file.path, file)
+    return list(found.values())
+
+
+def _is_data(path: str, pattern: str) -> bool:
+    named = os.path.normpath(pattern).split("/")
+    hidden = (
+        part not in named and is_bookkeeping(part) for part in os.path.normpath(path).split("/")
+    )
+    return not any(hidden) and not os.path.isdir(path)
+
+
+def shards_at(prefix: str | None) -> list[str]:
+    """What earlier runs have left there."""
+    return [file.path for file in _matches(f"{prefix}-?????-of-?????*")] if prefix else []
 
 
 def remove(path: str) -> None:
@@ -75,6 +117,8 @@ def remove(path: str) -> None:
 
 def _matches(glob: str) -> list[FileMetadata]:
     pattern = glob if os.path.dirname(glob) else f"./{glob}"  # Beam needs a folder
+    if FileSystems.get_scheme(glob) is None and os.path.isfile(glob):  # a name may hold a [
+        return [FileMetadata(glob, os.path.getsize(glob))]
     return sorted(FileSystems.match([pattern])[0].metadata_list, key=lambda file: file.path)
 
 

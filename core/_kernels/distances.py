@@ -14,6 +14,7 @@ from .bounds import SAFE, TILE, Table, bound_block, partial_depth
 from .jit import Array, aligned, inner, kernel
 from .lanes import BLOCK, DOUBLES
 from .rows import Rows, Source, fetch, in_lanes, padded, source_of
+from .sparse import Sparse
 from .threads import split
 
 
@@ -25,11 +26,13 @@ class _Plan(NamedTuple):
     hints: Array = np.empty(0, np.int64)
 
 
-def nearest(rows: Rows, centers: Array, limit: float = np.inf) -> tuple[Array, Array]:
+def nearest(rows: Rows, centers: Rows, limit: float = np.inf) -> tuple[Array, Array]:
     """Each row's nearest centre, the first of any that tie, and its distance to it.
 
     A row with no centre within `limit` gets any centre, which is quicker.
     """
+    if isinstance(rows, Sparse):
+        return rows.measure(centers)
     count = len(centers)
     tried = np.arange(count + -count % TILE, dtype=np.uint32).clip(None, count)
     return _search(rows, centers, limit, _Plan(tried[None]))
@@ -69,12 +72,18 @@ def _search(rows: Rows, centers: Array, limit: float, plan: _Plan) -> tuple[Arra
 
 def search_work(rows: Rows, n_centers: int) -> int:
     """About how many multiply-adds would take as long as a search, with all its overheads."""
+    if isinstance(rows, Sparse):
+        return rows.work(n_centers)
     return len(rows) * (rows.shape[1] + 6) * (n_centers + 24)
 
 
-def pairwise(rows: Array, centers: Array) -> Array:
+def pairwise(rows: Rows, centers: Rows) -> Array:
     """The distance from each row to each centre."""
-    rows, centers, out = in_lanes(rows), in_lanes(centers), np.empty((len(rows), len(centers)))
+    out = np.empty((len(rows), len(centers)))
+    if isinstance(rows, Sparse):
+        rows.measure(centers, out)
+        return out
+    rows, centers = in_lanes(rows), in_lanes(centers)
     work = 4 * search_work(rows, len(centers))
     split(lambda part: _pairwise(rows[part], centers, out[part]), len(rows), work)
     return out

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from . import lanes
 from .jit import Array, aligned, frozen, inner, kernel
 from .lanes import DOUBLES
+from .sparse import Sparse
 from .threads import split
 
 
@@ -25,19 +26,6 @@ class Coded:
     owners: Array
     anchors: Array
 
-    @classmethod
-    def of(cls, rows: Rows, picks: Array, anchors: Array, owners: Array) -> Coded:
-        """`rows[picks]`, each by its offset from `anchors[owner]`."""
-        codes, steps = np.empty((len(picks), rows.shape[1]), np.int8), np.empty(len(picks))
-        source, anchors, owners = source_of(rows), frozen(anchors), owners.astype(np.int32)
-
-        def encode(part: slice) -> None:
-            line = aligned(1, padded(rows.shape[1]), np.float64)
-            _encode(source, picks[part], anchors, owners[part], line, codes[part], steps[part])
-
-        split(encode, len(picks), 48 * codes.size)
-        return cls(codes, steps, owners, anchors)
-
     @property
     def shape(self) -> tuple[int, ...]:
         return self.codes.shape
@@ -51,7 +39,7 @@ class Coded:
         )
 
 
-Rows = Array | Coded
+Rows = Any  # an array, `Coded` or `Sparse`
 
 
 class Source(NamedTuple):
@@ -82,11 +70,26 @@ def source_of(rows: Rows) -> Source:
     return _NOTHING._replace(doubles=frozen(rows))
 
 
-def doubles(rows: Rows) -> Array:
+def doubles(rows: Rows) -> Any:
     """The rows in double precision."""
+    if isinstance(rows, Sparse):
+        return rows
     if isinstance(rows, Coded):
         return frozen(rows.anchors[rows.owners] + rows.steps[:, None] * rows.codes)
     return frozen(rows.astype(np.float64, copy=False))
+
+
+def encoded(rows: Rows, picks: Array, anchors: Array, owners: Array) -> tuple[Array, Array]:
+    """The codes and steps of `rows[picks]`, each by its offset from `anchors[owner]`."""
+    codes, steps = np.empty((len(picks), rows.shape[1]), np.int8), np.empty(len(picks))
+    source, anchors = source_of(rows), frozen(anchors)
+
+    def encode(part: slice) -> None:
+        line = aligned(1, padded(rows.shape[1]), np.float64)
+        _encode(source, picks[part], anchors, owners[part], line, codes[part], steps[part])
+
+    split(encode, len(picks), 48 * codes.size)
+    return codes, steps
 
 
 def copy_into(out: Array, rows: Array) -> Array:
@@ -109,10 +112,8 @@ def in_lanes(rows: Array) -> Array:
 def has_extremes(rows: Array, limit: float) -> bool:
     """Whether any value is NaN, or beyond ±`limit`."""
     values, found = frozen(rows.reshape(-1)), []
-    bound = values.dtype.type(min(limit, float(np.finfo(values.dtype).max)))
-    split(
-        lambda part: found.append(_has_extremes(values[part], bound)), len(values), 16 * len(values)
-    )
+    bound: Any = np.float32(min(limit, 3.4e38)) if values.itemsize == 4 else limit
+    split(lambda part: found.append(_has_extremes(values[part], bound)), rows.size, 16 * rows.size)
     return any(found)
 
 

@@ -10,6 +10,7 @@ from . import lanes
 from .jit import Array, frozen, inner, kernel
 from .lanes import DOUBLES
 from .rows import Rows, Source, fetch, in_lanes, padded, source_of
+from .sparse import Sparse
 from .threads import split
 
 
@@ -30,11 +31,13 @@ def totals(labels: Array, weights: Array, distances: Array, n_labels: int) -> To
     return Totals(*out.T.copy())
 
 
-def shifts(rows: Rows, weights: Array, labels: Array, anchors: Array) -> Array:
-    """From each label's anchor to the weighted mean of its rows; 0 for a label with no weight.
+def means(rows: Rows, weights: Array, labels: Array, anchors: Rows) -> Rows:
+    """The weighted mean of each label's rows. A label with no weight keeps its anchor.
 
     Offsets from a nearby anchor are summed, which keeps their digits far from the origin.
     """
+    if isinstance(rows, Sparse):
+        return rows.means(weights, labels, anchors)
     (count, width), source = anchors.shape, source_of(rows)
     sums, mass = np.zeros((count, padded(width))), np.zeros((count, 1))
     weights, anchors = frozen(weights), in_lanes(anchors)
@@ -45,11 +48,8 @@ def shifts(rows: Rows, weights: Array, labels: Array, anchors: Array) -> Array:
         _add_offsets(source, weights, labels, own.start, own.stop, anchors, line, sums, mass)
 
     split(add, count, 16 * len(rows) * width * (width >= 24))
-    return sums[:, :width] / np.where(mass > 0, mass, 1.0)
-
-
-def means(rows: Rows, weights: Array, labels: Array, anchors: Array) -> Array:
-    return anchors + shifts(rows, weights, labels, anchors)
+    sums /= np.where(mass > 0, mass, 1.0)
+    return anchors[:, :width] + sums[:, :width]
 
 
 @inner

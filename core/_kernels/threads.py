@@ -4,12 +4,13 @@ import os
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor, wait
-from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import cache
 from itertools import pairwise
 from operator import length_hint
 from typing import TypeVar
+
+from .machine import cores
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -20,21 +21,17 @@ _n_threads = ContextVar("n_threads", default=1)
 _WORTH_A_THREAD = 5_000_000
 
 
-def cores() -> int:
-    """The number of cores that this process may use."""
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
+class threads:
+    """Lets the enclosed code use this many threads; None means one for each core."""
 
+    def __init__(self, n_threads: int | None) -> None:
+        self._count = n_threads or cores()
 
-@contextmanager
-def threads(n_threads: int | None) -> Iterator[None]:
-    """Let the enclosed code use this many threads; None means one for each core."""
-    token = _n_threads.set(n_threads or cores())
-    try:
-        yield
-    finally:
-        _n_threads.reset(token)
+    def __enter__(self) -> None:
+        self._token = _n_threads.set(self._count)
+
+    def __exit__(self, *_: object) -> None:
+        _n_threads.reset(self._token)
 
 
 def allowed_threads() -> int:
@@ -54,7 +51,7 @@ def split(task: Callable[[slice], object], length: int, work: int) -> None:
         return
     edges = [length * share // shares for share in range(shares + 1)]
     own, *others = (slice(start, stop) for start, stop in pairwise(edges))
-    futures = [_pool(_n_threads.get()).submit(task, part) for part in others]
+    futures = [_submit(task, part) for part in others]
     task(own)
     for part, future in zip(others, futures, strict=True):
         if future.cancel():  # the pool is busy: waiting would be slower than doing it here
@@ -72,13 +69,22 @@ def in_order(task: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[
     running: deque[Future[Result]] = deque()
     try:
         for item in items:
-            running.append(_pool(n_threads).submit(task, item))
+            running.append(_submit(task, item))
             if len(running) > 2 * n_threads:
                 yield running.popleft().result()
         while running:
             yield running.popleft().result()
     finally:
         wait([future for future in running if not future.cancel()])
+
+
+def _submit(task: Callable[[Item], Result], item: Item) -> Future[Result]:
+    try:
+        return _pool(_n_threads.get()).submit(task, item)
+    except RuntimeError:  # the main thread has returned, or no new thread can start
+        done: Future[Result] = Future()
+        done.set_result(task(item))
+        return done
 
 
 @cache

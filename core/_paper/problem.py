@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._kernels.jit import Array
+from .._kernels.jit import Array, frozen
 from .._kernels.trimming import cutoff
 from .._rows.batch import Batch
 from .._rows.features import Features
@@ -38,7 +38,7 @@ class Population:
         self.weight = float(batch.size if weights is None else weights.sum())
 
     def whole(self) -> Points:
-        points = Points.raw(self._features.checked(self.batch), self._weights)
+        points = Points.raw(frozen(self._features.checked(self.batch)), self._weights)
         return points if points.weights.all() else points.take(np.flatnonzero(points.weights))
 
     def draw(self, count: int, rng: np.random.Generator) -> Array:

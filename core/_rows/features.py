@@ -6,117 +6,181 @@ import math
 import re
 import struct
 import sys
-from collections.abc import Hashable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from operator import itemgetter
 from typing import Any
 
 import numpy as np
+import scipy.sparse
 
-from .._kernels.jit import Array, frozen
+from .._kernels.forms import Matrix, dense, normalised, widen
+from .._kernels.jit import Array
 from .._kernels.rows import has_extremes
+from .._kernels.sparse import Sparse
 from .batch import Batch, Names
 from .messages import value_fault
 from .values import MAX_VALUE, BadRowError, as_float, as_floats, check_width
 
 Row = Mapping[Any, Any]
-Packed = tuple[bytes, dict[Hashable, float] | None]  # the known values, and any unknown features
+Entries = dict[Hashable, float]
+Packed = tuple[bytes, Entries | None]  # the known values, and any unknown features
 
 _TOP_BYTES = slice(7 if sys.byteorder == "little" else 0, None, 8)
+# NaN, infinity and every double near `MAX_VALUE` are known by their top byte.
+_PLAIN_TOPS = bytes(byte for byte in range(256) if byte & 0x7F < 0x5A)
 
 
+@dataclass(frozen=True, eq=False)
 class Features:
-    """The names of the columns, their order and their scales. It is immutable.
+    """The names of the columns, their order and their scales, and the form that rows are held in.
 
     An absent feature is 0. New ones go last, so rows that were stored earlier are only narrower.
     """
 
-    def __init__(self, names: Names = (), scale_of: Mapping[Hashable, float] | None = None) -> None:
-        check_width(len(names))
-        self.names, self.width, self.scale_of = names, len(names), dict(scale_of or {})
-        self.scales = np.array([scale_of.get(name, 1.0) for name in names]) if scale_of else None
-        self._columns = dict(zip(names, range(len(names)), strict=True))
-        self._pack = struct.Struct(f"{len(names)}d").pack
-        self._get = itemgetter(*names) if len(names) > 1 else lambda x: [x[n] for n in names]
+    names: Names = ()
+    scale_of: Mapping[Hashable, float] = field(default_factory=dict)
+    cosine: bool = False  # whether rows are brought to length 1
+    sparse: bool = False
+    n_columns: int = 0  # as in `Batch`
+
+    def __post_init__(self) -> None:
+        if not self.sparse:
+            check_width(len(self.names))
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Features, (self.names, self.scale_of)
+        return Features, (self.names, self.scale_of, self.cosine, self.sparse, self.n_columns)
 
-    def including(self, names: Sequence[Hashable]) -> Features:
+    @cached_property
+    def width(self) -> int:
+        return len(self.names)
+
+    @cached_property
+    def columns(self) -> dict[Hashable, int]:
+        return dict(zip(self.names, range(self.width), strict=True))
+
+    @cached_property
+    def scales(self) -> Array | None:
+        return np.array([self.scale_of.get(n, 1.0) for n in self.names]) if self.scale_of else None
+
+    @property
+    def shown(self) -> Sequence[Hashable]:
+        """The names, as users see them."""
+        return range(self.n_columns) if self.n_columns else self.names
+
+    def including(self, names: Sequence[Hashable], **form: Any) -> Features:
         """These features, and then any of `names` that are new."""
-        new = [] if names == self.names else [name for name in names if name not in self._columns]
-        return Features((*self.names, *new), self.scale_of) if new else self
+        new = [] if names == self.names else [name for name in names if name not in self.columns]
+        return replace(self, names=(*self.names, *new), **form) if new or form else self
 
-    def checked(self, batch: Batch) -> Array:
-        """The rows as kernels take them: finite floats, in this order and in these scales."""
-        rows = as_floats(batch.matrix)
-        if has_extremes(rows, MAX_VALUE):
+    def checked(self, batch: Batch, limited: bool = True) -> Matrix:
+        """The rows as kernels take them: finite floats, in this order, scale and form."""
+        sparse = isinstance(batch.matrix, Sparse)
+        values = batch.matrix.values if sparse else as_floats(batch.matrix)
+        if has_extremes(values, MAX_VALUE):
             for place, fault in batch.faults():
                 raise BadRowError(f"row {place}: {fault}")
-            rows = np.clip(rows.astype(np.float64), -MAX_VALUE, MAX_VALUE)
-        return self.scaled(self.arranged(rows, batch.names))
+            if not self.cosine:
+                values = np.clip(values.astype(np.float64), -MAX_VALUE, MAX_VALUE)
+        if sparse and limited:
+            check_width(np.diff(batch.matrix.csr.indptr).max(initial=0))
+        rows = self.arranged(batch.matrix.with_values(values) if sparse else values, batch.names)
+        return self.scaled(normalised(rows) if self.cosine else rows)
 
-    def arranged(self, rows: Array, names: Names) -> Array:
-        """Rows whose columns have these names, or the first of them, in this order."""
-        if names == self.names and rows.shape[1] == self.width:
-            return rows
+    def arranged(self, rows: Matrix, names: Names) -> Matrix:
+        """Rows whose columns have these names, or the first of them, in this order and form."""
+        rows = Sparse.of(rows) if self.sparse else dense(rows)
+        if names == self.names:
+            return widen(rows, self.width)
+        places = np.array([self.columns[name] for name in names[: rows.shape[1]]], np.int32)
+        if self.sparse:
+            return rows.moved(places, self.width)
         moved = np.zeros((len(rows), self.width), rows.dtype)
-        moved[:, [self._columns[name] for name in names[: rows.shape[1]]]] = rows
+        moved[:, places] = rows
         return moved
 
-    def scaled(self, rows: Array) -> Array:
-        if self.scales is None:
-            return frozen(rows)
-        bounds = MAX_VALUE * np.minimum(self.scales, 1.0)  # so that no quotient overflows
-        return frozen(np.clip(rows, -bounds, bounds) / self.scales)
+    def adopted(self, rows: Matrix, names: Names) -> Matrix:
+        """Like `arranged`, but without the columns that are not among these features."""
+        known = [place for place, name in enumerate(names) if name in self.columns]
+        if len(known) < len(names):
+            rows, names = rows[:, known], tuple(names[place] for place in known)
+        return self.arranged(rows, names)
 
-    def unscaled(self, rows: Array) -> Array:
+    def scaled(self, rows: Matrix) -> Matrix:
+        if self.scales is None:
+            return rows
+        if isinstance(rows, Sparse):
+            return rows.with_values(divided(rows.values, self.scales[rows.columns]))
+        return divided(rows, self.scales)
+
+    def unscaled(self, rows: Matrix) -> Matrix:
+        if self.scales is not None and isinstance(rows, Sparse):
+            return rows.with_values(rows.values * self.scales[rows.columns])
         return rows if self.scales is None else rows * self.scales
 
     def pack(self, x: Row) -> Packed:
-        """One row as finite doubles in this order, not yet scaled."""
+        """One dense row as finite doubles in this order, not yet scaled."""
         # The usual row is checked and packed without a loop in Python.
         if type(x) is dict and len(x) == self.width:
             try:
-                if _is_plain(packed := self._pack(*self._get(x))):
+                packed = self._struct.pack(*self._getter(x))
+                if not packed[_TOP_BYTES].translate(None, _PLAIN_TOPS):
                     return packed, None
             except (KeyError, struct.error):
                 pass
-        return self._pack_carefully(x)
+        values, unknown = memoryview(bytearray(8 * self.width)).cast("d"), {}
+        for feature, value in self.entries(x).items():
+            if feature in self.columns:
+                values[self.columns[feature]] = value
+            else:
+                unknown[feature] = value
+        return values.tobytes(), unknown or None
 
     def pack_array(self, values: Array) -> bytes | None:
         """The same for a 1-D array, if it has just one plain number for each feature."""
-        if values.dtype.kind not in "fiu" or values.shape != (self.width,):
+        if self.sparse or values.dtype.kind not in "fiu" or values.shape != (self.width,):
             return None
-        return packed if _is_plain(packed := values.astype(float).tobytes()) else None
+        packed = values.astype(float).tobytes()
+        return None if packed[_TOP_BYTES].translate(None, _PLAIN_TOPS) else packed
 
-    def _pack_carefully(self, x: Row) -> Packed:
+    def entries(self, x: Row, limited: bool = True) -> Entries:
+        """A copy of one row, with finite floats for values."""
         if not hasattr(x, "items"):
             raise TypeError(f"a row must be a dict of features, not {type(x).__name__}")
-        check_width(len(x))
-        packed, unknown = bytearray(8 * len(self.names)), {}
-        values = memoryview(packed).cast("d")
+        check_width(len(x) * limited)
+        entries, limit = {}, sys.float_info.max if self.cosine else MAX_VALUE
         for feature, given in x.items():
-            value = as_float(given)
-            if not math.isfinite(value):
-                raise BadRowError(value_fault(feature, given))
-            value = max(-MAX_VALUE, min(value, MAX_VALUE))
-            if feature in self._columns:
-                values[self._columns[feature]] = value
-            else:
-                unknown[feature] = value
-        return bytes(packed), unknown or None
+            value = given if type(given) is float else as_float(given)
+            if not -limit <= value <= limit:
+                if not math.isfinite(value):
+                    raise BadRowError(value_fault(feature, given))
+                value = math.copysign(limit, value)
+            entries[feature] = value
+        return entries
+
+    @cached_property
+    def _struct(self) -> struct.Struct:
+        return struct.Struct(f"{self.width}d")
+
+    @cached_property
+    def _getter(self) -> Callable[[Row], Any]:
+        return itemgetter(*self.names) if self.width > 1 else lambda x: [x[n] for n in self.names]
 
 
-def checked_array(X: Any) -> Array:
-    """All the rows of an array whose columns need no names."""
-    batch = Batch.of_array(X)
+def divided(values: Array, scales: Array) -> Array:
+    bounds = MAX_VALUE * np.minimum(scales, 1.0)  # so that no quotient overflows
+    return np.asarray(np.minimum(np.maximum(values, -bounds), bounds) / scales)
+
+
+def checked_array(X: Any) -> Matrix:
+    """All the rows of an array or a sparse matrix, whose columns need no names."""
+    if scipy.sparse.issparse(X):
+        batch = Batch.of(X)
+        Features(batch.names, sparse=True).checked(batch, limited=False)
+        return (rows := Sparse.of(X)).with_values(rows.values.clip(-MAX_VALUE, MAX_VALUE))
+    batch = Batch.fitting(X)
     return Features(batch.names).checked(batch)
-
-
-def _is_plain(packed: bytes) -> bool:
-    """False for NaN, infinity and the very largest doubles, all known by their top byte."""
-    top = packed[_TOP_BYTES]
-    return 0x7F not in top and 0xFF not in top
 
 
 def naturally_sorted(features: Iterable[Hashable]) -> list[Hashable]:

@@ -31,6 +31,12 @@ def checked_fraction(value: Any) -> float:
     return float(value)
 
 
+def checked_metric(value: Any) -> str:
+    if not isinstance(value, str) or value not in ("euclidean", "cosine"):
+        raise ValueError(f"metric must be 'euclidean' or 'cosine', not {value!r}")
+    return value
+
+
 def checked_clusters(value: Any) -> int:
     return whole_number("n_clusters", value, 1, 10_000)
 

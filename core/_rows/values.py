@@ -10,6 +10,8 @@ from .._kernels.rows import copy_into
 from .messages import quoted
 
 MAX_FEATURES = 10_000
+MAX_COLUMNS = 2**31 - 1  # of a sparse matrix
+DENSE_WIDTH = 256  # narrower rows are never held sparse
 MAX_WEIGHT = 1e30
 # Larger values count as this one, so that squares, and weighted sums of them, stay finite.
 MAX_VALUE = 1e130
@@ -20,18 +22,16 @@ class BadRowError(ValueError):
 
 
 def check_width(width: int) -> None:
+    """For dense rows, and for the non-zeros of a sparse one."""
     if width > MAX_FEATURES:
         raise ValueError(
-            f"{width:,} features are past the limit of {MAX_FEATURES:,}: hash them "
-            "(river's FeatureHasher) or project them (GaussianRandomProjector) to fewer"
+            f"a row has {width:,} values, which is past the limit of {MAX_FEATURES:,}: leave out "
+            "its zeros, hash them (river's FeatureHasher) or project them to fewer"
         )
 
 
 def as_matrix(X: Any) -> Array:
     """`X` as a 2-D array, copied only if it was not one. Its values are still unchecked."""
-    if hasattr(X, "toarray"):
-        check_width(X.shape[-1])
-        X = X.toarray()
     if isinstance(X, np.ma.MaskedArray):
         X = np.ma.filled(X.astype(float), np.nan)
     try:
@@ -70,11 +70,6 @@ def as_float(value: Any) -> float:
         return math.nan
 
 
-def finite_rows(rows: Array) -> Array:
-    finite = np.isfinite(rows)
-    return np.ones(len(rows), bool) if finite.all() else np.asarray(finite.all(axis=1))
-
-
 def as_weights(weights: Any, n_rows: int) -> Array:
     """One weight for each row, as given. A single number serves every row."""
     values = np.asarray(weights)
@@ -91,8 +86,8 @@ def valid_weights(weights: Array) -> Array:
 
 
 def checked_weights(weights: Any, n_rows: int) -> Array:
-    if weights is None:
-        return np.broadcast_to(1.0, n_rows)  # takes no memory
+    if weights is None:  # a long batch's take no memory
+        return np.ones(n_rows) if n_rows <= 2**16 else np.broadcast_to(1.0, n_rows)
     values = as_weights(weights, n_rows)
     for row in np.flatnonzero(~valid_weights(values))[:1]:
         raise ValueError(f"row {row}: {weight_fault(values[row])}")

@@ -7,18 +7,19 @@ from typing import NamedTuple
 import numpy as np
 
 from .._kernels.distances import n_neighbours, nearby, nearest, search_work
+from .._kernels.forms import Matrix, beyond, gaps
 from .._kernels.jit import Array
 from .._kernels.rows import Coded, doubles
-from .._kernels.sums import dot, shifts
+from .._kernels.sums import dot, means
 from .._kernels.trimming import cutoff, trim
 from .metrics import EUCLIDEAN, Metric
-from .points import Points
+from .points import Points, draw_evenly
 
 
 class Solution(NamedTuple):
     """Centres, and how they fit a set of points."""
 
-    centers: Array
+    centers: Matrix
     labels: Array
     distances: Array  # spreads included
     cost: float
@@ -46,12 +47,13 @@ class Objective(NamedTuple):
 
     def evaluate(self, centers: Array, hints: Array | None = None) -> Solution:
         """`hints` are the points' labels under centres that were much like these."""
+        centers = self.metric.centers_for(centers)
         labels, distances = self._nearest(centers, hints)
         distances += self.points.spreads
         cost, limit, kept = trim(distances, self.points.weights, self.budget)
         if limit > self.ceiling:
-            cost, beyond = dot(kept, np.minimum(distances, self.ceiling)), distances > self.ceiling
-            limit, kept[beyond] = distances.max(where=~beyond, initial=0.0), 0.0
+            cost, past = dot(kept, np.minimum(distances, self.ceiling)), distances > self.ceiling
+            limit, kept[past] = distances.max(where=~past, initial=0.0), 0.0
         return Solution(centers, labels, distances, cost, limit, kept)
 
     def _nearest(self, centers: Array, hints: Array | None) -> tuple[Array, Array]:
@@ -82,14 +84,15 @@ class Objective(NamedTuple):
         A first step that gains no more than `noise` is not taken.
         """
         for count in range(n_iterations):
-            moves = shifts(self.points.rows, solution.kept, solution.labels, solution.centers)
-            gain = dot(solution.weights, np.square(moves).sum(axis=1))
+            middles = means(self.points.rows, solution.kept, solution.labels, solution.centers)
+            best, savings = self.metric.centers_for(middles), gaps(middles, solution.centers)
+            gain = dot(solution.weights, savings - (0 if best is middles else gaps(middles, best)))
             if gain <= (0 if count else noise):
                 break
             # New labels save about as much again. The last step goes to the very means.
             last = 2 * gain < tolerance * solution.cost or count == n_iterations - 1
             creeping = not last and gain < solution.cost / 50
-            centers = solution.centers + moves * (stride if creeping else 1.0)
+            centers = beyond(solution.centers, best, stride if creeping else 1.0)
             solution = self.evaluate(centers, solution.labels)
             if last:
                 break
@@ -109,10 +112,7 @@ class Objective(NamedTuple):
         if guide is not None and guide.cost:
             costs = np.minimum(guide.distances, guide.cutoff)
             mass = mass * (0.5 + costs * (points.weight / dot(mass, costs)))
-        # One draw in each of `count` equal stretches, as like points tend to stand together.
-        cumulative = mass.cumsum()
-        spots = (np.arange(1, count + 1) - rng.random(count)) * (cumulative[-1] / count)
-        drawn, times = np.unique(cumulative[:-1].searchsorted(spots), return_counts=True)
+        drawn, times = np.unique(draw_evenly(mass, count, rng), return_counts=True)
         weights = points.weights[drawn] / mass[drawn] * times
         points = points.take(drawn)._replace(weights=weights * (points.weight / weights.sum()))
         if points.size * points.rows.shape[1] < 2**19:  # small enough to decode once for all

@@ -5,9 +5,12 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import scipy.sparse
 
 from .._kernels import distances as kernels
+from .._kernels.forms import Matrix, normalised
 from .._kernels.jit import Array
+from .._kernels.sparse import Sparse
 
 _MATRIX_CELLS = 2**22
 _LARGEST = 1e135  # its square, times any weight, is still finite
@@ -23,6 +26,25 @@ class Metric:
 
     def pairwise(self, rows: Array, centers: Array) -> Array:
         return kernels.pairwise(rows, centers)
+
+    def centers_for(self, means: Matrix) -> Matrix:
+        """The best centres for clusters that have these means."""
+        return means
+
+
+class Cosine(Metric):
+    """For rows of length 1, whose squared distance from a centre of length 1 is 2 - 2 cos."""
+
+    def centers_for(self, means: Matrix) -> Matrix:
+        """Rows that cancel out have no direction, and any will do."""
+        centers = normalised(means)
+        if isinstance(centers, Sparse):
+            if len(lost := np.flatnonzero(centers.norms == 0)):
+                filler = scipy.sparse.csr_array((np.ones(len(lost)), (lost, 0 * lost)), means.shape)
+                return Sparse(centers.csr + filler)
+        else:
+            centers[~centers.any(axis=1), 0] = 1.0
+        return centers
 
 
 @dataclass
@@ -50,7 +72,7 @@ class SciPyMetric(Metric):
         return np.square(np.minimum(matrix, _LARGEST))
 
 
-EUCLIDEAN = Metric()
+EUCLIDEAN, COSINE = Metric(), Cosine()
 
 
 def metric_for(metric: str | Callable[[Array, Array], float], rows: Array) -> SciPyMetric:

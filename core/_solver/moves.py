@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._kernels.forms import join_rows
 from .._kernels.jit import Array
 from .._kernels.trimming import cutoff
 from .lloyd import Objective, Solution
@@ -28,7 +29,7 @@ class Moves(NamedTuple):
         def penalty(distances: Array, _: float) -> float:
             return factor * cutoff(distances, points.weights, budget)
 
-        count = self.n_clusters + min(self.n_clusters + 2, self.n_clusters // 3 + 40)
+        count = self.n_clusters + min(self.n_clusters + 2, self.n_clusters // 5 + 130)
         return self.thinned(penalty_seeding(points, count, penalty, self.rng))
 
     def reseeded(self, solution: Solution, factor: float = LADDER[0]) -> Solution:
@@ -37,11 +38,11 @@ class Moves(NamedTuple):
         count, penalty = k - len(solution.centers) + k // 4 + 3, factor * solution.cutoff
         distances = np.maximum(solution.distances - points.spreads, 0.0)
         more = penalty_seeding(points, count, penalty, self.rng, distances=distances)
-        return cheapest(solution, self.thinned(np.vstack([solution.centers, more]), self._bias()))
+        return cheapest(solution, self.thinned(join_rows([solution.centers, more]), self._bias()))
 
     def crossed(self, own: Solution, rival: Solution) -> Solution:
         """With the best centres of both, and then reseeded."""
-        child = self.thinned(np.vstack([own.centers, rival.centers]), self._bias())
+        child = self.thinned(join_rows([own.centers, rival.centers]), self._bias())
         return self.reseeded(cheapest(own, rival, child), self.rng.choice(LADDER))
 
     def thinned(self, centers: Array, bias: float = 3.0) -> Solution:

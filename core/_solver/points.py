@@ -7,8 +7,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._kernels.jit import Array, frozen
-from .._kernels.rows import Rows, copy_into, doubles
+from .._kernels.forms import join_rows
+from .._kernels.jit import Array
+from .._kernels.rows import Rows, doubles
 
 
 class Points(NamedTuple):
@@ -17,7 +18,7 @@ class Points(NamedTuple):
     The rows behind a point cost exactly `weight * (distance(centroid, c) + spread)` at a centre c.
     """
 
-    rows: Any  # `Rows`, of any form
+    rows: Rows
     weights: Array
     spreads: Array
 
@@ -41,29 +42,21 @@ class Points(NamedTuple):
     def weight(self) -> float:
         return float(self.weights.sum())
 
-    def rows_at(self, indices: Any) -> Array:
+    def rows_at(self, indices: Any) -> Rows:
         return doubles(self.rows.take(np.asarray(indices, np.intp), axis=0))
 
     def take(self, indices: Any) -> Points:
         return Points(self.rows.take(indices, axis=0), self.weights[indices], self.spreads[indices])
 
 
-def join_rows(parts: Sequence[Array], width: int, dtype: Any = np.float64) -> Array:
-    """Stack matrices. One that was made before a feature appeared has zeros there."""
-    out, start = np.empty((sum(map(len, parts)), width), dtype), 0
-    for part in parts:
-        copy_into(out[start : start + len(part)], widen(part, width))
-        start += len(part)
-    return frozen(out)
-
-
-def widen(rows: Array, width: int) -> Array:
-    if rows.shape[1] == width:
-        return rows
-    return np.pad(rows, [(0, 0), (0, width - rows.shape[1])])
-
-
 def draw(mass: Array, count: int, rng: np.random.Generator) -> Array:
     """`count` independent positions, each drawn with probability proportional to its mass."""
     cumulative = mass.cumsum()
     return cumulative.searchsorted((1 - rng.random(count)) * cumulative[-1])
+
+
+def draw_evenly(mass: Array, count: int, rng: np.random.Generator) -> Array:
+    """One position in each of `count` equal stretches, as like points tend to stand together."""
+    cumulative = mass.cumsum()
+    spots = (np.arange(1, count + 1) - rng.random(count)) * (cumulative[-1] / count)
+    return cumulative[:-1].searchsorted(spots)

@@ -21,8 +21,10 @@ class Effort(NamedTuple):
     part: int  # the points that a round works on
     patience: float  # rounds without a gain that end the search, where the ruggedness is 1
     tolerance: float  # Lloyd ends with an iteration that saves less than this share of the cost
+    fresh: bool = True  # whether a fresh start competes with a warm one
 
 
+NUDGE = Effort(n_rounds=0, work=0, part=2048, patience=3, tolerance=1.5e-2, fresh=False)
 UPDATE = Effort(n_rounds=1, work=2e7, part=2048, patience=3, tolerance=1.5e-2)
 PROMPT = Effort(n_rounds=8, work=1e8, part=4096, patience=3, tolerance=1.5e-2)
 THOROUGH = Effort(n_rounds=24, work=4e9, part=8192, patience=12, tolerance=2e-4)

@@ -5,8 +5,10 @@ from functools import partial
 import numpy as np
 
 from .._kernels.distances import squared_distance
+from .._kernels.forms import Matrix, coordinates
 from .._kernels.jit import Array, inner, kernel
 from .._kernels.rows import in_lanes
+from .._kernels.sparse import Sparse
 from .._kernels.sums import totals
 from .._kernels.threads import split
 from .lloyd import Solution
@@ -31,16 +33,20 @@ def merged(centers: Array, weights: Array, count: int) -> Array:
     return _fewer(centers, weights, np.zeros(len(centers)), np.zeros((2, 1)), count)
 
 
-def _fewer(centers: Array, weights: Array, costs: Array, returning: Array, count: int) -> Array:
-    size, width = centers.shape
-    if size <= count:
+def _fewer(centers: Matrix, weights: Array, costs: Array, returning: Array, count: int) -> Matrix:
+    if (size := len(centers)) <= count:
         return centers
-    centers, weights = in_lanes(centers), np.maximum(weights, 1e-150)
-    partners, prices = np.empty(size, np.int64), np.empty(size)
-    pair = partial(_pair, centers, weights, partners, prices)
-    split(lambda part: pair(part.start, part.stop), size, 8 * size * centers.size)
-    _thin(centers, weights, costs, returning, size - count, partners, prices, np.empty(size))
-    return centers[weights > 0, :width]
+    places, weights = in_lanes(coordinates(centers)), np.maximum(weights, 1e-150)
+    partners, prices, left = np.empty(size, np.int64), np.empty(size), weights.copy()
+    pair = partial(_pair, places, weights, partners, prices)
+    split(lambda part: pair(part.start, part.stop), size, 8 * size * places.size)
+    _thin(places, left, costs, returning, size - count, partners, prices, np.empty(size))
+    if not isinstance(centers, Sparse):
+        return places[left > 0, : centers.shape[1]]
+    heirs = np.where(left > 0, np.arange(size), partners)
+    for _ in range(size.bit_length()):
+        heirs = heirs[heirs]
+    return centers.means(weights, heirs, centers)[left > 0]
 
 
 @kernel
@@ -62,9 +68,10 @@ def _thin(
     prices: Array,
     drops: Array,
 ) -> None:
-    """A centre that has gone has weight 0. One with the partner -1 has a price that is too low.
+    """A centre that has gone has weight 0, and its heir for a partner.
 
-    No merge makes another pair cheaper, so such a price is only renewed once it is the lowest.
+    One with the partner -1 has a price that is too low. No merge makes another pair cheaper, so
+    such a price is only renewed once it is the lowest.
     """
     dropped, changed = 0.0, (0, len(centers))
     while excess:
@@ -91,8 +98,9 @@ def _thin(
         changed = (heir, heir + 1) if merges else (0, len(centers))
         weights[loser], prices[loser], drops[loser], excess = 0.0, np.inf, np.inf, excess - 1
         for center in range(len(centers)):
-            if center == heir or partners[center] == heir or partners[center] == loser:
-                partners[center] = -1
+            stale = center == heir or partners[center] == heir or partners[center] == loser
+            partners[center] = -1 if stale and weights[center] else partners[center]
+        partners[loser] = heir
 
 
 @inner

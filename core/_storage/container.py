@@ -2,11 +2,12 @@
 
 import json
 import math
+import os
 import struct
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Any, BinaryIO
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -17,26 +18,30 @@ VERSION = 2
 _PREFIX = struct.Struct("<8sIQQ")  # magic, version, bytes of header, bytes of arrays
 _CHECKSUM = struct.Struct("<I")
 _TYPES = ("<f8", "<i4", "|i1", "|u1")
+_OPENERS = {
+    "model": "RobustKMeans.load",
+    "detector": "OutlierDetector.load",
+    "clustering": "Clustering.load",
+    "summary": "Summary.from_bytes",
+}
 
 Document = dict[str, Any]  # JSON values, and arrays
+Saved = TypeVar("Saved")
 
 
 def encode(kind: str, document: Document) -> bytes:
     arrays: list[Array] = []
 
     def describe(value: Any) -> Any:
-        if isinstance(value, np.generic):
+        if isinstance(value, np.generic) and value.dtype.char in "?bBhHiIlLqQefdU":
             return value.item()
         if not isinstance(value, np.ndarray):
             raise ValueError(
                 f"cannot save the feature name {value!r}: use text, numbers or tuples of them"
             )
         offset = sum(array.nbytes for array in arrays)
-        arrays.append(
-            np.ascontiguousarray(
-                value, "<f8" if value.dtype.kind == "f" else value.dtype.newbyteorder("<")
-            )
-        )
+        kind = "<f8" if value.dtype.kind == "f" else value.dtype.newbyteorder("<")
+        arrays.append(np.ascontiguousarray(value, kind))
         return {"type": arrays[-1].dtype.str, "shape": value.shape, "offset": offset}
 
     header = json.dumps(
@@ -51,7 +56,7 @@ def encode(kind: str, document: Document) -> bytes:
 
 
 @contextmanager
-def decoding(kind: str, data: bytes) -> Iterator[Document]:
+def decoding(data: bytes, *kinds: str) -> Iterator[Document]:
     """The document in `data`. A fault that the enclosed code finds in it is reported as damage."""
     version, header, body = _sections(memoryview(data).cast("B"))
     used = 0
@@ -70,9 +75,9 @@ def decoding(kind: str, data: bytes) -> Iterator[Document]:
     with _as_damage():
         document = json.loads(bytes(header), object_hook=revive)
         found = document["kind"]
-    if found != kind:
-        opener = "RobustKMeans" if found == "model" else "Summary.from_bytes"
-        raise ValueError(f"this is a saved {found}, not a {kind}: open it with {opener}")
+        opener = _OPENERS[found]
+    if found not in kinds:
+        raise ValueError(f"this is a saved {found}, not a {kinds[0]}: open it with {opener}")
     with _as_damage():
         yield {**document, "version": version}
 
@@ -82,10 +87,14 @@ def versioned(document: Document) -> Document:
     return {"version": VERSION, **document}
 
 
-def read_saved(stream: BinaryIO) -> bytes:
-    """All of a saved file. A foreign one, which may be huge, is refused by its first bytes."""
-    _check_magic(start := stream.read(len(MAGIC)))
-    return start + stream.read()
+def read_saved(path: str | os.PathLike[str], decode: Callable[[bytes], Saved]) -> Saved:
+    """A foreign file, which may be huge, is refused by its first bytes."""
+    with open(path, "rb") as stream:
+        try:
+            _check_magic(start := stream.read(len(MAGIC)))
+            return decode(start + stream.read())
+        except ValueError as error:
+            raise ValueError(f"{os.fspath(path)}: {error}") from None
 
 
 def check_version(version: int) -> None:

@@ -2,23 +2,19 @@
 
 import os
 import secrets
-import shutil
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+import stat
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from functools import partial
 from pathlib import Path
 from typing import BinaryIO
 
+_DRAFT_NAME_BYTES = 100
 
-def check_output(path: str | None, others: Sequence[str] = ()) -> None:
-    """Refuse before the work, not after it. `others` are files that must not be overwritten."""
-    if path is None:
-        return
-    if os.path.isdir(path):
-        raise ValueError(f"cannot write {path}: it is a folder")
-    if not (folder := Path(path).parent).is_dir():
-        raise ValueError(f"cannot write {path}: there is no folder {folder}")
-    if os.path.realpath(path) in map(os.path.realpath, others):
-        raise ValueError(f"cannot write {path}: the command also uses it for something else")
+
+def write_whole(path: str | os.PathLike[str], data: bytes) -> None:
+    with replacing(path) as stream:
+        stream.write(data)
 
 
 @contextmanager
@@ -28,19 +24,42 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
         with open(path, "wb") as stream:
             yield stream
         return
-    target = Path(path).resolve()
-    draft = target.with_name(f".{target.name[:100]}.{secrets.token_hex(4)}.tmp")
+    target = Path(os.path.realpath(path))
+    stem = os.fsencode(target.name)[:_DRAFT_NAME_BYTES].decode(errors="ignore")
+    draft = target.with_name(f".{stem}.{secrets.token_hex(4)}.tmp")
+    old = target.stat() if target.exists() else None
     try:
-        with open(draft, "xb") as stream:
+        with open(draft, "xb", opener=partial(os.open, mode=0o600 if old else 0o666)) as stream:
             yield stream
             stream.flush()
             os.fsync(stream.fileno())
-        if target.exists():
-            shutil.copymode(target, draft)
+        if old:
+            _inherit(draft, old)
         os.replace(draft, target)
+        _sync_folder(target.parent)
     except OSError as error:
-        if error.filename == str(draft):
+        if str(error.filename) == str(draft):
             error.filename = os.fspath(path)
         raise
     finally:
-        draft.unlink(missing_ok=True)
+        with suppress(OSError):
+            draft.unlink()
+
+
+def _inherit(draft: Path, old: os.stat_result) -> None:
+    """The old owner and mode. A group that cannot be kept passes its rights to no other."""
+    for owner in (-1, old.st_uid):
+        with suppress(OSError, AttributeError):
+            os.chown(draft, owner, old.st_gid)
+    lost = 0 if draft.stat().st_gid == old.st_gid else stat.S_IRWXG
+    with suppress(PermissionError):  # some file systems have no modes
+        draft.chmod(stat.S_IMODE(old.st_mode) & ~lost)
+
+
+def _sync_folder(folder: Path) -> None:
+    with suppress(OSError):  # Windows and some file systems cannot
+        descriptor = os.open(folder, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)

@@ -3,10 +3,15 @@
 Kernels check no bounds, so whatever is read is checked here, even under a valid checksum.
 """
 
+from typing import Any
+
 import numpy as np
 
+from .._kernels.forms import Matrix
 from .._kernels.jit import Array
-from .._kernels.rows import Coded, doubles, has_extremes
+from .._kernels.rows import doubles, has_extremes
+from .._kernels.sparse import Sparse
+from .._rows.features import Features
 from .._rows.parameters import whole_number
 from .._rows.values import MAX_VALUE
 from .._solver.points import Points
@@ -16,45 +21,59 @@ from .container import Document, require
 
 
 def layer_document(layer: Layer) -> Document:
-    rows, weights, tiers, whole = layer.sample
-    sample = {"codes": rows.codes, "steps": rows.steps, "owners": rows.owners}
-    sample |= {"weights": weights, "tiers": tiers}
-    own = {"reaches": layer.reaches, "level": layer.level, "whole": whole}
-    return {**layer.points._asdict(), **own, "sample": sample}
+    points = {**layer.points._asdict(), "rows": rows_document(layer.points.rows)}
+    sample = {**layer.sample._asdict(), "codes": rows_document(layer.sample.codes)}
+    return {**points, "reaches": layer.reaches, "level": layer.level, "sample": sample}
 
 
-def layer_from(document: Document, width: int) -> Layer:
-    points, sample = points_from(document, width), document["sample"]
-    codes, owners = sample["codes"], sample["owners"]
-    shape = len(owners), points.rows.shape[1]
-    require(codes.dtype == np.int8 and codes.shape == shape, "a sample is malformed")
-    steps, weights = (amounts(sample[name], len(owners)) for name in ("steps", "weights"))
-    require(weights.all() and (steps <= MAX_VALUE).all(), "a sample is malformed")
-    rows = Coded(codes, steps, indices(owners, np.int32, len(steps), points.size), points.rows)
-    tiers = indices(sample["tiers"], np.uint8, len(steps), N_TIERS)
-    return Layer(
-        points,
-        amounts(document["reaches"], points.size),
-        Sample(rows, weights, tiers, bool(document["whole"])),
-        whole_number("level", document["level"], 0),
-    )
+def rows_document(rows: Matrix) -> Any:
+    if not isinstance(rows, Sparse):
+        return rows
+    lengths, columns = np.diff(rows.csr.indptr).astype(np.int32), rows.columns.astype(np.int32)
+    return {"values": rows.values, "columns": columns, "lengths": lengths, "width": rows.shape[1]}
 
 
-def points_from(document: Document, width: int) -> Points:
-    rows, weights = weighted_rows(document, width)
+def layer_from(document: Document, features: Features, exact: bool) -> Layer:
+    points, saved = points_from(document, features), document["sample"]
+    codes = plain_rows(saved["codes"], features) if exact else saved["codes"]
+    size, width = codes.shape
+    steps, weights = (amounts(saved[name], size) for name in ("steps", "weights"))
+    fitting = width == points.rows.shape[1] and (exact or codes.dtype == np.int8)
+    require(fitting and weights.all() and (steps <= MAX_VALUE).all(), "a sample is malformed")
+    owners = indices(saved["owners"], np.int32, size, points.size)
+    tiers = indices(saved["tiers"], np.uint8, size, N_TIERS)
+    sample = Sample(codes, steps, owners, weights, tiers, bool(saved["whole"]))
+    reaches = amounts(document["reaches"], points.size)
+    return Layer(points, reaches, sample, whole_number("level", document["level"], 0))
+
+
+def points_from(document: Document, features: Features) -> Points:
+    rows, weights = weighted_rows(document, features)
     require(len(rows), "a layer is empty")
     return Points(doubles(rows), weights, amounts(document["spreads"], len(rows)))
 
 
-def plain_rows(rows: Array, width: int) -> Array:
-    require(rows.dtype.kind == "f" and rows.ndim == 2, "an array of rows is malformed")
-    require(rows.shape[1] <= width, "rows are wider than the list of features")
-    require(not has_extremes(rows, 2 * MAX_VALUE), "a value is not finite")
+def plain_rows(rows: Any, features: Features, limit: float = 2 * MAX_VALUE) -> Matrix:
+    if features.sparse:
+        rows = _sparse_rows(rows, whole_number("width", rows["width"], 0, features.width))
+    else:
+        require(rows.dtype.kind == "f" and rows.ndim == 2, "an array of rows is malformed")
+        require(rows.shape[1] <= features.width, "rows are wider than the list of features")
+    wild = has_extremes(rows.values if features.sparse else rows, limit)
+    require(not wild, "a value is not finite")
     return rows
 
 
-def weighted_rows(document: Document, width: int) -> tuple[Array, Array]:
-    rows = plain_rows(document["rows"], width)
+def _sparse_rows(document: Document, width: int) -> Sparse:
+    values, lengths = document["values"], document["lengths"]
+    starts = np.append(0, indices(lengths, np.int32, len(lengths), width + 1).cumsum())
+    require(values.dtype == np.float64 and values.shape == (starts[-1],), "rows are malformed")
+    columns = indices(document["columns"], np.int32, len(values), width)
+    return Sparse.of_parts(values, columns, starts, width)
+
+
+def weighted_rows(document: Document, features: Features) -> tuple[Matrix, Array]:
+    rows = plain_rows(document["rows"], features)
     weights = amounts(document["weights"], len(rows))
     require(weights.all(), "a weight is 0")
     return rows, weights

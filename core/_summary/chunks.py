@@ -10,112 +10,140 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._kernels.forms import Matrix, widen
 from .._kernels.jit import Array
 from .._kernels.threads import in_order
-from .._solver.points import Points, widen
-from .history import History
+from .._solver.points import Points
+from .buffer import Buffer
+from .history import History, Piece
 from .layer import Layer
 from .seeds import PROBE_SIZE, Seeds, near_seeds, pilot_of
-from .settings import Settings
+from .settings import Limits, Settings
 
 _LONGEST_PIECE = 2**17
 _SHARING = 16  # pieces that try the same seeds
 
-Reader = Callable[[Any], Array]  # gives the rows of a slice or of some positions, checked
+Reader = Callable[[Any], Matrix]  # gives the rows of a slice or of some positions, checked
 
 
 class Chunk(NamedTuple):
-    """Consecutive rows. They are read on the thread that summarises them, and are not ours."""
+    """Rows that are read on the thread that summarises them, and are not ours."""
 
     read: Reader
-    start: int
+    places: Any  # a range, or positions
     weights: Array
-    width: int
+    times: Array | None = None
 
-    def points(self, settings: Settings) -> Points:
-        """Without the rows that have decayed to nothing."""
-        rows = self.read(slice(self.start, self.start + len(self.weights)))
-        points = Points.raw(rows, np.ascontiguousarray(aged(self.weights, settings)))
-        return points if points.weights[0] else points.take(np.flatnonzero(points.weights))
+    @classmethod
+    def of(cls, buffer: Buffer) -> Chunk:
+        return cls(buffer.rows.__getitem__, range(buffer.size), buffer.weights, buffer.times)
 
-    def seeds(self, settings: Settings, rng: np.random.Generator) -> Seeds:
-        weights, count = aged(self.weights, settings), settings.limits(self.width).quota.near
-        return near_seeds(
-            lambda at: Points.raw(self.read(self.start + at), weights[at]), weights, count, rng
-        )
+    def only(self, rows: slice | Array) -> Chunk:
+        if isinstance(self.places, range) and not isinstance(rows, slice):
+            places = self.places.start + rows
+        else:
+            places = self.places[rows]
+        times = None if self.times is None else self.times[rows]
+        return Chunk(self.read, places, self.weights[rows], times)
 
-    def pieces(self) -> Iterator[Chunk]:
-        """A long chunk is cut up, so that threads share it."""
-        size = len(self.weights)
-        step = math.ceil(size / math.ceil(size / _LONGEST_PIECE))
-        for at in range(0, size, step):
-            yield self._replace(start=self.start + at, weights=self.weights[at : at + step])
+    def rows(self) -> Matrix:
+        places = self.places
+        return self.read(slice(places.start, places.stop) if isinstance(places, range) else places)
+
+    def points(self) -> Points:
+        return Points.raw(self.rows(), np.ascontiguousarray(self.weights))
+
+    def end(self, clock: int) -> float:
+        """The time of its latest row, if `clock` rows came before it."""
+        return clock + len(self.weights) if self.times is None else float(self.times.max())
+
+    def aged(self, settings: Settings) -> Chunk:
+        """With the weights at the time of the latest row."""
+        if settings.half_life is None:
+            return self
+        times = np.arange(len(self.weights)) if self.times is None else self.times
+        factors = settings.fading(times.max() - times)
+        return self._replace(weights=self.weights * np.where(factors > 1e-200, factors, 0.0))
+
+    def pieces(self, settings: Settings) -> Iterator[Chunk]:
+        """One for each pane. A long chunk is cut up too, so that threads share it."""
+        if not (size := len(self.weights)):
+            return
+        if self.times is not None and settings.window is not None:
+            ends = settings.pane_ends(self.times)
+            ends[ends <= self.times.max() - settings.window] = -np.inf  # all forgotten at once
+            yield from (self.only(np.flatnonzero(ends == end)) for end in np.unique(ends))
+        else:
+            step = math.ceil(size / math.ceil(size / _LONGEST_PIECE))
+            yield from (self.only(slice(at, at + step)) for at in range(0, size, step))
 
 
-def aged(weights: Array, settings: Settings) -> Array:
-    """The weights of consecutive rows, at the time of the last."""
-    if settings.half_life is None:
-        return weights
-    factors = np.exp2(np.arange(1 - len(weights), 1) / settings.half_life)
-    return weights * np.where(factors > 1e-200, factors, 0.0)
+class Reducer(NamedTuple):
+    """How chunks become layers. Each piece has its own generator, so threads change nothing."""
 
+    settings: Settings
+    limits: Limits
+    seed: int
+    most_raw: int  # a piece of no more rows is kept as it is
+    imposed: Seeds | None = None  # in place of the pieces' own
 
-class Piece(NamedTuple):
-    """What has become of a piece of a chunk."""
+    def pieces(self, chunks: list[Chunk], history: History) -> Iterator[Piece]:
+        parts = [part for chunk in chunks for part in chunk.pieces(self.settings)]
+        jobs = self._jobs(parts, history)
+        return in_order(call, list(jobs) if len(parts) == 1 else jobs)
 
-    n_rows: int
-    layer: Layer
-    shared: Seeds | None  # for the next pieces to try
-
-
-def summarised(
-    chunks: list[Chunk],
-    history: History,
-    settings: Settings,
-    seed: int,
-    imposed: Array | None = None,
-) -> Iterator[Piece]:
-    """Each piece draws from a generator of its own, so threads change nothing."""
-
-    def jobs() -> Iterator[Callable[[], Piece]]:
-        time, held, shared = history.clock, history.weight, history.seeds
-        for piece in pieces:
-            n_rows, limits = len(piece.weights), settings.limits(piece.width)
-            rng = np.random.default_rng([seed, time, 0])
-            seeds = None if imposed is None else Seeds(imposed[: limits.quota.cells // 6 + 1])
+    def _jobs(self, parts: list[Chunk], history: History) -> Iterator[Callable[[], Piece]]:
+        settings, (clock, now, _, shared), held = self.settings, history, history.weight
+        for part in parts:
+            part, time, n_rows = part.aged(settings), part.end(clock), len(part.weights)
+            rng, seeds = np.random.default_rng([self.seed, clock, 0]), self.imposed
             # Shared seeds are renewed at fixed times, so no piece waits for the one before it.
-            due = time % (_SHARING * min(limits.chunk, _LONGEST_PIECE)) < n_rows
-            if due and seeds is None and n_rows > limits.size // 2:
-                seeds = shared = piece.seeds(settings, rng)
-            time, held = time + n_rows, held * 0.5 ** (n_rows / (settings.half_life or math.inf))
-            yield partial(_summarised, piece, held, settings, rng, seeds, shared)
-            held += float(aged(piece.weights, settings).sum())
+            due = clock % (_SHARING * min(self.limits.chunk, _LONGEST_PIECE)) < n_rows
+            if due and seeds is None and n_rows > self.most_raw and not settings.standardises:
+                take = partial(_points_at, part)
+                seeds = shared = near_seeds(take, part.weights, self.limits.quota.near, rng)
+            held *= settings.fading(max(time - now, 0))
+            yield partial(self._piece, part, time, held, rng, seeds, shared)
+            clock, now, held = clock + n_rows, max(now, time), held + float(part.weights.sum())
 
-    pieces = [piece for chunk in chunks for piece in chunk.pieces()]
-    return in_order(call, list(jobs()) if len(pieces) == 1 else jobs())
+    def _piece(
+        self,
+        part: Chunk,
+        time: float,
+        held: float,
+        rng: np.random.Generator,
+        seeds: Seeds | None,
+        shared: Seeds | None,
+    ) -> Piece:
+        """After rows that weigh `held`. Its part of the sample is its share of the weight."""
+        points, limits, settings, n_rows = (
+            part.points(),
+            self.limits,
+            self.settings,
+            len(part.weights),
+        )
+        if settings.half_life is not None and not points.weights.all():
+            points = points.take(np.flatnonzero(points.weights))
+        if points.size <= self.most_raw:
+            return Piece(n_rows, time, Layer.of_raw(points, settings.standardises), shared)
+        if seeds is None and not settings.standardises:
+            seeds = _seeds_for(points, shared, limits.quota.near, rng)
+        share = 1.0 if settings.window else 1 / (1 + held / points.weight)
+        # Rounded up to a few fixed steps, so that rounding in `held` cannot make batches matter.
+        share = 2 ** (math.ceil(4 * math.log2(max(share, 1e-9)) - 0.037) / 4)
+        count = int(share * (limits.radius_sample if seeds and seeds.clear else limits.sample))
+        layer = Layer.of_chunk(points, seeds and seeds.rows, limits.quota, max(count, 16), rng)
+        return Piece(n_rows, time, layer, shared)
 
 
-def _summarised(
-    piece: Chunk,
-    held: float,
-    settings: Settings,
-    rng: np.random.Generator,
-    seeds: Seeds | None,
-    shared: Seeds | None,
-) -> Piece:
-    """After rows that weigh `held`. Its part of the sample is its share of the weight so far."""
-    points, limits = piece.points(settings), settings.limits(piece.width)
-    if points.size <= limits.size // 2:
-        return Piece(len(piece.weights), Layer.of_raw(points), shared)
-    if seeds is None and shared is not None:
-        seeds = shared._replace(rows=widen(shared.rows, piece.width))
-        probe = pilot_of(points.take, points.weights, min(PROBE_SIZE, points.size // 32 + 64), rng)
-        seeds = seeds if seeds.fit(probe) else None
-    seeds = seeds or near_seeds(points.take, points.weights, limits.quota.near, rng)
-    share = 1.0 if settings.window else 1 / (1 + held / points.weight)
-    # Rounded up to a few fixed steps, so that rounding in `held` cannot make batch sizes matter.
-    share = 2 ** (math.ceil(4 * math.log2(max(share, 1e-9)) - 0.037) / 4)
-    n_sampled = max(int(share * (limits.radius_sample if seeds.clear else limits.sample)), 16)
-    return Piece(
-        len(piece.weights), Layer.of_chunk(points, seeds.rows, limits.quota, n_sampled, rng), shared
-    )
+def _points_at(chunk: Chunk, positions: Array) -> Points:
+    return chunk.only(positions).points()
+
+
+def _seeds_for(points: Points, shared: Seeds | None, count: int, rng: np.random.Generator) -> Seeds:
+    if shared is not None:
+        shared = shared._replace(rows=widen(shared.rows, points.rows.shape[1]))
+        size = min(PROBE_SIZE, points.size // 32 + 64)
+        if shared.fit(pilot_of(points.take, points.weights, size, rng)):
+            return shared
+    return near_seeds(points.take, points.weights, count, rng)

@@ -4,12 +4,15 @@ import math
 
 import numpy as np
 
-from .._kernels.distances import nearest, pairwise
+from .._kernels.distances import nearest
+from .._kernels.forms import Matrix, gaps
 from .._kernels.jit import Array
 from .._kernels.sums import dot
 from .._solver.lloyd import Objective, Solution
+from .._solver.metrics import EUCLIDEAN, Metric
 from .._solver.moves import STRIDE, Moves
 from .._solver.search import Effort, search
+from .._solver.ward import thinned
 from .layer import Layer
 
 _WIDEST = 16.0  # representatives hide the tail of the squared distances, but by less than this
@@ -23,27 +26,38 @@ class Coordinator:
     the sample moves a centre only for a gain beyond its own noise.
     """
 
-    def __init__(self, layer: Layer, budget: float, rng: np.random.Generator) -> None:
+    def __init__(
+        self, layer: Layer, budget: float, rng: np.random.Generator, metric: Metric = EUCLIDEAN
+    ) -> None:
         self._layer, self._rng = layer, rng
-        self._coarse, self._fine = Objective(layer.points, budget), Objective(layer.sampled, budget)
+        self._coarse = Objective(layer.points, budget, metric=metric)
+        self._fine = self._coarse._replace(points=layer.sampled)
 
-    def solve(self, n_clusters: int, effort: Effort, warm: Array | None = None) -> Solution:
-        part = self._coarse.part(max(1024, 16 * n_clusters), self._rng)
-        rough = Moves(part, n_clusters, self._rng).fresh()
-        if part is not self._coarse:
-            rough = self._coarse.lloyd(self._coarse.evaluate(rough.centers), 1)
+    def solve(self, n_clusters: int, effort: Effort, warm: Matrix | None = None) -> Solution:
+        coarse, level = self._coarse, self._layer.level
+        if warm is not None and len(warm) > n_clusters:
+            warm = thinned(coarse.points, coarse.evaluate(warm), n_clusters)
+        rough = None if effort.fresh or warm is None else coarse.evaluate(warm)
+        if rough is not None and np.count_nonzero(rough.weights) == n_clusters:
+            warm = None
+        else:
+            rough = self._fresh(n_clusters)
         # One outlier too many in the sample would drag a centre far off. Exact weights say how far.
-        fine = self._fine._replace(ceiling=_WIDEST * rough.cutoff if self._layer.level else np.inf)
-        start = self._start(fine, rough.centers, warm)
+        fine = self._fine._replace(ceiling=_WIDEST * rough.cutoff if level else np.inf)
+        start = self._start(fine, rough.centers, warm) if level or warm is not None else rough
         noise = self._noise(fine, start)
         found = search(fine, start, n_clusters, effort, self._rng, noise)
-        if not self._coarse.budget and self._layer.level:
+        if not coarse.budget and level:
             found = found._replace(cutoff=self._farthest(found.centers))
-        return (
-            found
-            if self._layer.sample.whole
-            else self._corrected(found, noise * (found.centers is not rough.centers))
-        )
+        if self._layer.sample.whole:
+            return found
+        moved = gaps(found.centers[:1], rough.centers[:1])[0] > 1e-20 * found.cutoff
+        return self._corrected(found, noise * moved)
+
+    def _fresh(self, n_clusters: int) -> Solution:
+        coarse, part = self._coarse, self._coarse.part(max(1024, 16 * n_clusters), self._rng)
+        rough = Moves(part, n_clusters, self._rng).fresh()
+        return rough if part is coarse else coarse.lloyd(coarse.evaluate(rough.centers), 1)
 
     def _start(self, fine: Objective, fresh: Array, warm: Array | None) -> Solution:
         """The better of the two on the sample. Of a large one, a third takes the first steps."""
@@ -55,9 +69,7 @@ class Coordinator:
         loyalty = _LOYALTY * self._layer.sample.whole
         if own and own.cost * (1 - loyalty) < best.cost and np.count_nonzero(own.weights) >= k:
             best = own
-        elif (
-            self._layer.level
-        ):  # the first steps away from the representatives gain more than it seems
+        elif self._layer.level:  # the first steps from the representatives gain more than it seems
             best = part.lloyd(best, 3, 5e-3, STRIDE, noise)
         return best if part is fine else fine.evaluate(best.centers)
 
@@ -73,9 +85,7 @@ class Coordinator:
         """
         points, sample = self._layer.points, self._layer.sample
         costs = np.minimum(self._coarse.evaluate(found.centers).distances, found.cutoff)
-        missed = dot(points.weights, costs) - dot(
-            self._fine.points.weights, costs[sample.rows.owners]
-        )
+        missed = dot(points.weights, costs) - dot(self._fine.points.weights, costs[sample.owners])
         return found._replace(cost=max(found.cost + missed, 0.0) + optimism)
 
     def _farthest(self, centers: Array) -> float:
@@ -84,8 +94,8 @@ class Coordinator:
         bound = float((np.sqrt(distances) + self._layer.reaches).max() ** 2 * (1 + 1e-9))
         if not self._layer.sample.whole:
             return bound
-        rows = self._layer.sample.rows
-        rounding = rows.steps * math.sqrt(rows.shape[1]) * self._layer.level / 2
+        rows = self._fine.points.rows
+        rounding = self._layer.sample.steps * math.sqrt(rows.shape[1]) * self._layer.level / 2
         return min(bound, float((np.sqrt(nearest(rows, centers)[1]) + rounding).max() ** 2))
 
 
@@ -95,18 +105,3 @@ def _chance_gain(sample: Objective, solution: Solution) -> float:
     costs = np.minimum(solution.distances, solution.cutoff)
     variance = dot(shares * sample.points.weights, costs)
     return variance * (1 + 2 / math.sqrt(len(solution.centers)))
-
-
-def in_order_of(previous: Array, centers: Array) -> Array:
-    """The order of `centers` in which each takes the label of the previous centre that it follows.
-
-    The root of the distance makes one long move cheaper than a chain of short ones, so a centre
-    that jumps does not renumber the others.
-    """
-    from scipy.optimize import linear_sum_assignment
-
-    labels, heirs = linear_sum_assignment(pairwise(previous, centers) ** 0.25)
-    order, kept = np.full(len(centers), -1), labels < len(centers)  # labels have no gaps
-    order[labels[kept]] = heirs[kept]
-    order[order < 0] = np.setdiff1d(np.arange(len(centers)), order)
-    return order

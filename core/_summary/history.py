@@ -7,22 +7,33 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._rows.times import LATEST
 from .layer import Layer
 from .seeds import Seeds
-from .settings import Settings
+from .settings import Limits, Settings
 from .stack import Stack, within
 
 _NEGLIGIBLE = 2.0**-60  # decayed this far below the newest rows, a point can change no sum
 
 
+class Piece(NamedTuple):
+    """What has become of a piece of a chunk."""
+
+    n_rows: int
+    time: float  # of its latest row
+    layer: Layer
+    shared: Seeds | None  # for the next pieces to try
+
+
 class History(NamedTuple):
-    """Time is counted in rows. Weights are those at `clock`.
+    """Time is counted in rows, or in seconds if the settings say so. Weights are those of `now`.
 
     A pane is the stack of a stretch of the stream. A window has several, any other summary one.
     """
 
-    clock: int = 0
-    panes: tuple[tuple[int, Stack], ...] = ()  # each with the time at which it closes, oldest first
+    clock: int = 0  # how many rows it stands for
+    now: float = -LATEST
+    panes: tuple[tuple[float, Stack], ...] = ()  # each with the time that it closes, oldest first
     seeds: Seeds | None = None  # for the next chunks to try
 
     @property
@@ -33,49 +44,45 @@ class History(NamedTuple):
     def weight(self) -> float:
         return float(sum(layer.points.weight for layer in self.layers))
 
-    def advanced(self, n_rows: int, settings: Settings, arriving: float = 0.0) -> History:
-        """The history after `n_rows` more rows, which weigh `arriving` together."""
-        clock, panes = self.clock + n_rows, self.panes
-        if settings.half_life is not None and n_rows:
-            factor, least = (
-                0.5 ** (n_rows / settings.half_life),
-                max(_NEGLIGIBLE * arriving, 1e-300),
-            )
+    def at(self, time: float, settings: Settings, arriving: float = 0.0) -> History:
+        """The history at a later time, when rows arrive that weigh `arriving` together."""
+        now, panes = max(self.now, time), self.panes
+        if settings.half_life is not None and now > self.now:
+            factor, least = settings.fading(now - self.now), max(_NEGLIGIBLE * arriving, 1e-300)
             panes = self.mapped(lambda layer: layer.decayed(factor, least)).panes
         if settings.window is not None:
-            panes = tuple((end, stack) for end, stack in panes if end > clock - settings.window)
-        return self._replace(clock=clock, panes=panes)
+            panes = tuple((end, stack) for end, stack in panes if end > now - settings.window)
+        return self._replace(now=now, panes=panes)
 
-    def followed_by(
-        self, n_rows: int, layer: Layer, seeds: Seeds | None, settings: Settings
-    ) -> History:
-        history = self.advanced(n_rows, settings, layer.points.weight)._replace(seeds=seeds)
-        return history.including((layer,), history.clock, settings)
-
-    def including(self, stack: Stack, time: int, settings: Settings) -> History:
-        """Add the summary of rows that arrived at about `time`."""
-        end = 0 if settings.pane is None else time + -time % settings.pane
-        panes = dict(self.panes)
-        panes[end] = panes.get(end, ()) + stack
-        return self._replace(panes=tuple(sorted(panes.items())))
+    def followed_by(self, piece: Piece, settings: Settings) -> History:
+        pane = float(settings.pane_ends(piece.time)), (piece.layer,)
+        joined = self.merged(History(0, piece.time, (pane,)), settings)
+        return joined._replace(clock=self.clock + piece.n_rows, seeds=piece.shared)
 
     def merged(self, other: History, settings: Settings) -> History:
-        """Both streams are taken to end now, so each row keeps its age."""
-        history = self
-        for end, stack in other.panes:
-            age = other.clock - min(end, other.clock)
-            history = history.including(stack, self.clock - age, settings)
-        return history
+        """Both at the later of their times."""
+        history = self.at(other.now, settings, other.weight)
+        panes = dict(history.panes)
+        for end, stack in other.at(self.now, settings).panes:
+            panes[end] = panes.get(end, ()) + stack
+        return history._replace(panes=tuple(sorted(panes.items())))
+
+    def ending_at(self, clock: int, settings: Settings) -> History:
+        """For a history that counts rows: the same at another count. Each row keeps its age."""
+        if clock == self.clock:
+            return self._replace(now=clock)
+        panes: dict[float, Stack] = {}
+        for end, stack in self.panes:
+            moved = float(settings.pane_ends(clock - self.clock + min(end, self.clock)))
+            panes[moved] = panes.get(moved, ()) + stack
+        return self._replace(now=clock, panes=tuple(panes.items()))
 
     def mapped(self, change: Callable[[Layer], Layer]) -> History:
         """With each layer changed, and without those that this empties."""
         panes = ((end, map(change, stack)) for end, stack in self.panes)
-        return self._replace(
-            panes=tuple((end, tuple(x for x in new if x.points.size)) for end, new in panes)
-        )
+        kept = ((end, tuple(layer for layer in new if layer.points.size)) for end, new in panes)
+        return self._replace(panes=tuple(kept))
 
-    def within_limits(self, settings: Settings, width: int, rng: np.random.Generator) -> History:
-        limits = settings.limits(width)
-        return self._replace(
-            panes=tuple((end, within(stack, limits, width, rng)) for end, stack in self.panes)
-        )
+    def within(self, limits: Limits, width: int, rng: np.random.Generator) -> History:
+        panes = ((end, within(stack, limits, width, rng)) for end, stack in self.panes)
+        return self._replace(panes=tuple(panes))

@@ -3,19 +3,23 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
 
-from .._kernels.jit import Array, frozen
-from .._kernels.rows import Coded
-from .._solver.points import Points, join_rows
-from .reduction import reduced
+from .._kernels.forms import Matrix, gaps, join_rows
+from .._kernels.jit import Array
+from .._kernels.rows import doubles
+from .._kernels.sparse import Sparse
+from .._rows.units import Units
+from .._solver.points import Points, draw_evenly
+from .reduction import reduced, reduced_in_units
 from .sample import Sample
 from .seeds import near_seeds
 from .settings import Quota
+
+_UNIT_ROWS = 2048
 
 
 class Layer(NamedTuple):
@@ -25,72 +29,82 @@ class Layer(NamedTuple):
     level: int = 0  # how many reductions lie behind it; at 0 the rows are their own representatives
 
     @classmethod
-    def of_raw(cls, rows: Points) -> Layer:
-        rows = Points.raw(frozen(rows.rows.astype(np.float64)), rows.weights.copy())
-        return cls(rows, np.zeros(rows.size), Sample.of_raw(rows))
+    def of_raw(cls, rows: Points, standardised: bool = False) -> Layer:
+        rows = Points.raw(join_rows([rows.rows]), rows.weights.copy())
+        exact = standardised or isinstance(rows.rows, Sparse)
+        return cls(rows, np.zeros(rows.size), Sample.of_raw(rows, exact))
 
     @classmethod
     def of_chunk(
-        cls, rows: Points, seeds: Array, quota: Quota, n_sampled: int, rng: np.random.Generator
+        cls, rows: Points, seeds: Matrix | None, quota: Quota, count: int, rng: np.random.Generator
     ) -> Layer:
-        cells = reduced(rows, seeds, quota, rng)
-        return cls(cells.points, cells.reaches, Sample.drawn(rows, cells, n_sampled, rng), 1)
+        """With `count` sampled rows. Without `seeds`, they are grouped in units of their own."""
+        if seeds is None:
+            cells = reduced_in_units(rows, units_of(rows, rng), quota, rng)
+        else:
+            cells = reduced(rows, seeds, quota, rng)
+        exact = seeds is None or isinstance(rows.rows, Sparse)
+        return cls(cells.points, cells.reaches, Sample.drawn(rows, cells, count, exact, rng), 1)
 
     @classmethod
     def joined(cls, layers: Sequence[Layer], width: int) -> Layer:
         points = Points.join([layer.points for layer in layers], width)
-        samples = [layer.sample for layer in layers]
+        codes, steps, owners, weights, tiers, whole = zip(*(x.sample for x in layers), strict=True)
         starts = accumulate((layer.points.size for layer in layers), initial=0)
-        rows = Coded(
-            join_rows([sample.rows.codes for sample in samples], width, np.int8),
-            np.concatenate([sample.rows.steps for sample in samples]),
-            np.concatenate(
-                [s.rows.owners + start for s, start in zip(samples, starts, strict=False)]
-            ),
-            points.rows,
-        )
-        _, weights, tiers, whole = zip(*samples, strict=True)
-        sample = Sample(rows, np.concatenate(weights), np.concatenate(tiers), all(whole))
-        reaches, level = np.concatenate([x.reaches for x in layers]), max(x.level for x in layers)
-        return cls(
-            points, reaches, sample if level and sample.size else Sample.of_raw(points), level
-        )
+        owners = tuple(own + start for own, start in zip(owners, starts, strict=False))
+        exact, level = layers[0].sample.exact, max(layer.level for layer in layers)
+        if level and sum(map(len, weights)):
+            parts = map(np.concatenate, (steps, owners, weights, tiers))
+            rows = join_rows(codes, width, np.float64 if exact else np.int8)
+            sample = Sample._make([rows, *parts, all(whole)])
+        else:
+            sample = Sample.of_raw(points, exact)
+        return cls(points, np.concatenate([layer.reaches for layer in layers]), sample, level)
 
     @property
     def sampled(self) -> Points:
         """The sample, with the weight of all the rows."""
         if not self.level:
             return self.points
-        weights = self.sample.weights
-        return Points.raw(self.sample.rows, weights * (self.points.weight / weights.sum()))
+        rows, weights = self.sample.rows(self.points.rows), self.sample.weights
+        return Points.raw(rows, weights * (self.points.weight / weights.sum()))
 
     def reduced(self, quota: Quota, rng: np.random.Generator) -> Layer:
         """The same rows, with fewer representatives."""
-        seeds = near_seeds(self.points.take, self.points.weights, quota.near, rng)
-        cells = reduced(self.points, seeds.rows, quota, rng)
-        anchors, reaches = cells.points.rows, np.zeros(cells.points.size)
-        owners = cells.owners(np.arange(self.points.size))
-        moves = np.linalg.norm(self.points.rows - anchors[owners], axis=1)
-        np.maximum.at(reaches, owners, self.reaches + moves)
-        sample = self.sample.around(anchors, owners[self.sample.rows.owners])
-        return Layer(cells.points, reaches, sample, self.level + 1)
+        points, reaches = self.points, self.reaches
+        if self.sample.exact and not isinstance(points.rows, Sparse):
+            cells = reduced_in_units(points, units_of(self.sampled, rng), quota, rng)
+        else:
+            seeds = near_seeds(points.take, points.weights, quota.near, rng)
+            cells = reduced(points, seeds.rows, quota, rng)
+        heirs, anchors = cells.owners(np.arange(points.size)), cells.points.rows
+        farthest = np.zeros(len(anchors))
+        np.maximum.at(farthest, heirs, reaches + np.sqrt(gaps(points.rows, anchors[heirs])))
+        sample = self.sample.handed_over(points.rows, anchors, heirs)
+        return Layer(cells.points, farthest, sample, self.level + 1)
 
     def decayed(self, factor: float, least: float) -> Layer:
         """Every weight times `factor`, without the points that then weigh under `least`."""
         points = self.points._replace(weights=self.points.weights * factor)
         sample = self.sample._replace(weights=self.sample.weights * factor)
         alive = points.weights >= least
-        held = alive[sample.rows.owners] & (sample.weights >= least)
+        held = alive[sample.owners] & (sample.weights >= least)
         if alive.all() and held.all():
             return self._replace(points=points, sample=sample)
-        points = points.take(np.flatnonzero(alive))
         sample = sample.only(np.flatnonzero(held), sample.weights[held])
-        owners = (alive.cumsum(dtype=np.int32) - 1)[sample.rows.owners]
-        rows = replace(sample.rows, owners=owners, anchors=points.rows)
-        return Layer(points, self.reaches[alive], sample._replace(rows=rows), self.level)
+        sample = sample._replace(owners=(alive.cumsum(dtype=np.int32) - 1)[sample.owners])
+        return Layer(points.take(np.flatnonzero(alive)), self.reaches[alive], sample, self.level)
 
-    def arranged(self, arrange: Callable[[Array], Array]) -> Layer:
-        """The same rows, with their columns moved."""
-        points = self.points._replace(rows=arrange(self.points.rows))
-        rows = replace(self.sample.rows, codes=arrange(self.sample.rows.codes), anchors=points.rows)
-        return self._replace(points=points, sample=self.sample._replace(rows=rows))
+    def arranged(self, arrange: Callable[[Matrix], Matrix]) -> Layer:
+        """The same rows, with their columns moved, and perhaps as sparse ones."""
+        points, codes = self.points._replace(rows=arrange(self.points.rows)), self.sample.codes
+        if isinstance(points.rows, Sparse):
+            codes = doubles(self.sample.rows(self.points.rows))
+        codes = points.rows if codes is self.points.rows else arrange(codes)
+        return self._replace(points=points, sample=self.sample._replace(codes=codes))
+
+
+def units_of(points: Points, rng: np.random.Generator) -> Units:
+    if points.size <= _UNIT_ROWS and points.weights.min() == points.weights.max():
+        return Units.of(points.rows)
+    return Units.of(points.rows_at(draw_evenly(points.weights, _UNIT_ROWS, rng)))

@@ -13,11 +13,14 @@ from typing import NamedTuple
 import numpy as np
 
 from .._kernels.distances import nearest
+from .._kernels.forms import gaps, join_rows
 from .._kernels.jit import Array, frozen, kernel
 from .._kernels.rows import doubles
-from .._kernels.sums import add_to_totals, shifts, totals
+from .._kernels.sparse import Sparse
+from .._kernels.sums import add_to_totals, means, totals
+from .._rows.units import Units
 from .._solver.points import Points
-from .seeds import CEILING, FLOOR, PROBE_SIZE, far_seeds, typical
+from .seeds import CEILING, FLOOR, PROBE_SIZE, far_seeds, near_seeds, typical
 from .settings import Quota
 
 _NEAR_RINGS = 3  # up to the ceiling
@@ -45,34 +48,41 @@ def reduced(points: Points, seeds: Array, quota: Quota, rng: np.random.Generator
     scale = typical(distances, probe.weights)
     edges = np.sort(distances)[((1 - _TAILS) * probe.size).astype(int)].clip(None, CEILING * scale)
     cells, distances = nearest(points.rows, seeds, CEILING * scale)
-    anchors, tiers = np.repeat(seeds, _NEAR_RINGS, axis=0), np.empty(points.size, np.uint8)
+    anchors, tiers = (
+        seeds[np.arange(len(seeds)).repeat(_NEAR_RINGS)],
+        np.empty(points.size, np.uint8),
+    )
     sums, far = np.zeros((len(anchors), 3)), np.empty(points.size, np.int64)
-    far = far[
-        : _ring(
-            frozen(points.weights),
-            points.spreads,
-            distances,
-            FLOOR * scale,
-            edges,
-            cells,
-            tiers,
-            sums,
-            far,
-        )
-    ]
+    measured = frozen(points.weights), points.spreads, distances
+    far = far[: _ring(*measured, FLOOR * scale, edges, cells, tiers, sums, far)]
     room = quota._replace(cells=quota.cells - len(anchors))
     more, own, distances = _far_cells(points.take(far), seeds, scale, room, rng)
-    cells[far], anchors = own + len(anchors), np.vstack([anchors, more])
+    cells[far], anchors = own + len(anchors), join_rows([anchors, more])
     weights, costs, farthest = np.hstack(
         [sums.T, totals(own, points.weights[far], distances, len(more))]
     )
     used = weights > 0
-    moves = shifts(points.rows, points.weights, cells, anchors)[used]
-    lengths = np.square(moves).sum(axis=1)
+    rows = means(points.rows, points.weights, cells, anchors)[used]
+    lengths = gaps(rows, anchors[used])
     spreads = np.maximum(costs[used] / weights[used] - lengths, 0.0)
     reaches = np.sqrt(farthest[used]) + np.sqrt(lengths)
-    centroids = Points(anchors[used] + moves, weights[used], spreads)
-    return Reduction(centroids, reaches, used.cumsum() - 1, cells, tiers)
+    if isinstance(rows, Sparse):  # a mean has every word of its rows, so the rarer ones go
+        lost = gaps(rows, rows := rows.pruned(quota.terms))
+        spreads, reaches = spreads + lost, reaches + np.sqrt(lost)
+    return Reduction(Points(rows, weights[used], spreads), reaches, used.cumsum() - 1, cells, tiers)
+
+
+def reduced_in_units(
+    points: Points, units: Units, quota: Quota, rng: np.random.Generator
+) -> Reduction:
+    """Group the points by their distances in `units`, and average them as they are."""
+    scaled = points._replace(rows=units.applied(points.rows))
+    seeds = near_seeds(scaled.take, scaled.weights, quota.near, rng)
+    found = reduced(scaled, seeds.rows, quota, rng)
+    owners, members = found.owners(np.arange(points.size)), np.empty(found.points.size, np.intp)
+    members[owners] = np.arange(points.size)
+    rows = means(points.rows, points.weights, owners, points.rows_at(members))
+    return found._replace(points=found.points._replace(rows=rows))
 
 
 def _far_cells(
@@ -82,7 +92,7 @@ def _far_cells(
     count = min(quota.far, 24 + far.size // 8)
     if far.size <= min(2 * count, quota.cells):
         return doubles(far.rows), np.arange(far.size), far.spreads
-    seeds = np.vstack([first, far_seeds(far, first, count, CEILING * scale, rng)])
+    seeds = join_rows([first, far_seeds(far, first, count, CEILING * scale, rng)])
     labels, distances = nearest(far.rows, seeds)
     distances += far.spreads
     octaves = np.log2(np.maximum(distances, scale)) - math.log2(FLOOR * scale)

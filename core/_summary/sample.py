@@ -11,8 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._kernels.forms import Matrix
 from .._kernels.jit import Array, frozen, kernel
-from .._kernels.rows import Coded
+from .._kernels.rows import Coded, Rows, encoded
+from .._kernels.sparse import Sparse
 from .._solver.points import Points
 from .reduction import Reduction
 
@@ -21,41 +23,60 @@ N_TIERS = len(_BOOSTS)
 
 
 class Sample(NamedTuple):
-    rows: Coded
+    """Sparse rows stand in `codes` as they are, and so do a detector's. Then they are exact."""
+
+    codes: Matrix
+    steps: Array
+    owners: Array  # the representative of each row
     weights: Array
     tiers: Array
     whole: bool  # whether it has every row
 
     @classmethod
-    def of_raw(cls, points: Points) -> Sample:
+    def of_raw(cls, points: Points, exact: bool) -> Sample:
         """For rows that are their own representatives."""
-        owners, codes = np.arange(points.size, dtype=np.int32), np.zeros(points.rows.shape, np.int8)
-        rows = Coded(codes, np.zeros(points.size), owners, points.rows)
-        return cls(rows, points.weights, np.ones(points.size, np.uint8), True)
+        codes, size = points.rows if exact else np.zeros(points.rows.shape, np.int8), points.size
+        owners, tiers = np.arange(size, dtype=np.int32), np.ones(size, np.uint8)
+        return cls(codes, np.zeros(size), owners, points.weights, tiers, True)
 
     @classmethod
     def drawn(
-        cls, points: Points, reduction: Reduction, count: int, rng: np.random.Generator
+        cls, points: Points, reduction: Reduction, count: int, exact: bool, rng: np.random.Generator
     ) -> Sample:
         """About `count` of these raw rows. Each tier of each cell gets its due, within one."""
-        tiers = reduction.tiers
-        chosen, weights = choose_rows(points.weights, tiers, reduction.cells, count, rng)
+        chosen, weights = choose_rows(points.weights, reduction.tiers, reduction.cells, count, rng)
         # In the order of their cells, the rows of each stay in proportion when thinned.
-        owners = reduction.owners(chosen)
-        order = owners.astype(np.uint16).argsort(kind="stable")
-        rows = Coded.of(points.rows, chosen[order], reduction.points.rows, owners[order])
-        return cls(rows, weights[order], tiers[chosen[order]], len(chosen) == points.size)
+        order = reduction.owners(chosen).astype(np.uint16).argsort(kind="stable")
+        chosen, weights, whole = chosen[order], weights[order], len(chosen) == points.size
+        owners = reduction.owners(chosen).astype(np.int32)
+        if exact:
+            codes, steps = points.rows_at(chosen), np.zeros(len(chosen))
+        else:
+            codes, steps = encoded(points.rows, chosen, reduction.points.rows, owners)
+        return cls(codes, steps, owners, weights, reduction.tiers[chosen], whole)
 
     @property
     def size(self) -> int:
         return len(self.weights)
 
-    def only(self, rows: Array, weights: Array) -> Sample:
-        return Sample(self.rows.take(rows), weights, self.tiers[rows], False)
+    @property
+    def exact(self) -> bool:
+        return isinstance(self.codes, Sparse) or self.codes.dtype != np.int8
 
-    def around(self, anchors: Array, owners: Array) -> Sample:
-        """The same rows, coded by their offsets from other representatives."""
-        return self._replace(rows=Coded.of(self.rows, np.arange(self.size), anchors, owners))
+    def rows(self, anchors: Matrix) -> Rows:
+        return self.codes if self.exact else Coded(self.codes, self.steps, self.owners, anchors)
+
+    def only(self, rows: Array, weights: Array) -> Sample:
+        parts = self.codes.take(rows, axis=0), self.steps[rows], self.owners[rows]
+        return Sample(*parts, weights, self.tiers[rows], False)
+
+    def handed_over(self, old: Matrix, new: Matrix, heirs: Array) -> Sample:
+        """The same rows, once each of the `old` representatives has gone into a `new` one."""
+        sample = self._replace(owners=heirs[self.owners].astype(np.int32))
+        if self.exact:
+            return sample
+        codes, steps = encoded(self.rows(old), np.arange(self.size), new, sample.owners)
+        return sample._replace(codes=codes, steps=steps)
 
 
 def choose_rows(

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._kernels.distances import nearest, pairwise
+from .._kernels.forms import Matrix
 from .._kernels.jit import Array
 from .._kernels.sums import dot, means
 from .._kernels.trimming import cutoff
@@ -26,7 +27,7 @@ _MISFIT = 1.15
 class Seeds(NamedTuple):
     """The seeds of the first round, and how they fitted the rows that they were drawn for."""
 
-    rows: Array
+    rows: Matrix
     ceiling: float = np.inf
     cost: float = np.inf  # the mean squared distance, capped at the ceiling
     clear: bool = False  # whether most stand far apart, so that representatives tell nearly all
@@ -58,7 +59,10 @@ class Seeds(NamedTuple):
     def fit(self, probe: Points) -> bool:
         """Whether they serve these rows about as well as their own."""
         distances = nearest(probe.rows, self.rows, self.ceiling)[1]
-        return _capped_mean(distances, probe, self.ceiling) <= _MISFIT * self.cost
+        chance = (
+            float(np.minimum(distances / self.ceiling, 1).std()) * self.ceiling / probe.size**0.5
+        )
+        return _capped_mean(distances, probe, self.ceiling) <= _MISFIT * self.cost + chance
 
 
 def _capped_mean(distances: Array, points: Points, ceiling: float) -> float:

@@ -3,15 +3,23 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, fields
+from dataclasses import asdict, dataclass
+from datetime import timedelta
 from functools import lru_cache
 from typing import Any, NamedTuple
 
+import numpy as np
+
+from .._kernels.machine import memory
 from .._rows.parameters import checked_clusters, checked_fraction, positive_number, whole_number
+from .._rows.values import MAX_FEATURES
 
 _MIB = 2**20
 _PANES = 8
-SAMPLED_ROW_BYTES = 21  # beside one for each value
+_SAMPLED_ROW_BYTES = 21  # beside one for each value
+_SPARSE_VALUES = 2**18  # in a chunk. The sample has twice as many.
+MAX_SPARSE_CLUSTERS = 2000
+STANDARDISED = "standardised"  # the detector's metric: Euclidean, in `Units` that follow the rows
 
 
 class Quota(NamedTuple):
@@ -20,6 +28,7 @@ class Quota(NamedTuple):
     near: int
     far: int
     cells: int
+    terms: int = 0  # the non-zeros that a sparse representative keeps
 
 
 class Limits(NamedTuple):
@@ -38,58 +47,113 @@ class Settings:
     outlier_fraction: float
     size: int | None = None
     half_life: float | None = None
-    window: int | None = None
+    window: float | None = None
+    metric: str = "euclidean"  # or "cosine", or STANDARDISED
+    timed: bool = False  # whether the half-life or the window is in seconds, and not in rows
 
     @classmethod
     def checked(
-        cls, n_clusters: Any, outlier_fraction: Any, size: Any, half_life: Any, window: Any
+        cls,
+        n_clusters: Any,
+        outlier_fraction: Any,
+        size: Any = None,
+        half_life: Any = None,
+        window: Any = None,
+        metric: str = "euclidean",
     ) -> Settings:
-        k = checked_clusters(n_clusters)
+        k, share = checked_clusters(n_clusters), checked_fraction(outlier_fraction)
+        size = None if size is None else whole_number("size", size, max(8 * k, 16))
         if half_life is not None and window is not None:
             raise ValueError("give half_life or window, not both")
-        return cls(
-            k,
-            checked_fraction(outlier_fraction),
-            None if size is None else whole_number("size", size, max(8 * k, 16)),
-            None if half_life is None else positive_number("half_life", half_life),
-            None if window is None else whole_number("window", window, 1),
-        )
+        name, span = ("window", window) if half_life is None else ("half_life", half_life)
+        if timed := isinstance(span, timedelta | np.timedelta64):
+            span = positive_number(name, float(np.timedelta64(span, "us") / np.timedelta64(1, "s")))
+        elif span is not None:
+            span = whole_number(name, span, 1) if name == "window" else positive_number(name, span)
+        return cls(k, share, size, **{name: span}, metric=metric, timed=timed)
+
+    def arguments(self) -> dict[str, Any]:
+        """What `checked` would make these settings from."""
+        own = asdict(self)
+        for name in ("half_life", "window") if own.pop("timed") else ():
+            own[name] = own[name] and timedelta(seconds=own[name])
+        return own
 
     def differences(self, other: Settings) -> list[str]:
-        pairs = ((f.name, getattr(self, f.name), getattr(other, f.name)) for f in fields(self))
-        return [f"{name} is {own} and {theirs}" for name, own, theirs in pairs if own != theirs]
+        own, theirs = self.arguments(), other.arguments()
+        return [
+            f"{name} is {own[name]} and {theirs[name]}" for name in own if own[name] != theirs[name]
+        ]
 
     @property
     def forgets(self) -> bool:
         return self.half_life is not None or self.window is not None
 
     @property
-    def pane(self) -> int | None:
-        """A window forgets this many rows at a time."""
-        return None if self.window is None else math.ceil(self.window / _PANES)
+    def pane(self) -> float | None:
+        """A window forgets this many rows, or seconds, at a time."""
+        if self.window is None:
+            return None
+        return self.window / _PANES if self.timed else math.ceil(self.window / _PANES)
+
+    def pane_ends(self, times: Any) -> Any:
+        """When the panes close that hold these times."""
+        return 0 * times if self.pane is None else np.ceil(times / self.pane) * self.pane
+
+    def fading(self, ages: Any) -> Any:
+        """The share of its weight that a row keeps, at these ages."""
+        return 1.0 if self.half_life is None else np.exp2(-ages / self.half_life)
 
     @lru_cache(maxsize=256)  # noqa: B019 - settings are tiny
-    def limits(self, width: int) -> Limits:
-        """The sizes are in bytes at heart, so wide rows get fewer places."""
-        k, per_mib = self.n_clusters, _MIB / (8 * max(width, 1))
-        least = max(min(32 * k + 256, int(16 * per_mib)), 8 * k + 16)
-        size = self.size or max(min(8192, int(16 * per_mib)), least)
-        chunk = min(32 * size, max(2 ** int(math.log2(16 * per_mib)), 2 * size))
-        sample_bytes = min(36 * size * (width + 1), max(28 * _MIB, 10 * size * width))
-        sample = min(sample_bytes // (width + SAMPLED_ROW_BYTES), max(3 * size, 1024 * k))
-        if self.half_life is not None:
+    def limits(self, width: int, sparse: bool = False) -> Limits:
+        """The sizes are in bytes at heart, so wide rows get fewer places.
+
+        The `width` of sparse rows is about their count of non-zeros.
+        """
+        k, terms = self.n_clusters, max(256, 4 * width) * sparse
+        fitting = 16 * _MIB // (8 * max(terms, width, 1))
+        least = max(min(32 * k + 256, fitting), 8 * k + 16)
+        size = self.size or max(min(2048 if sparse or self.standardises else 8192, fitting), least)
+        if sparse:
+            chunk = min(32 * size, max(_SPARSE_VALUES // width, size))
+            sample = max(min(2 * _SPARSE_VALUES // width, 1024 * k), 32 * k, 2048)
+        elif self.standardises:  # its sample is exact, and it is solved often
+            chunk, sample = 4 * size, 2 * size
+        else:
+            chunk = min(32 * size, max(2 ** int(math.log2(fitting)), 2 * size))
+            room = min(36 * size * (width + 1), max(28 * _MIB, 10 * size * width))
+            sample = min(room // (width + _SAMPLED_ROW_BYTES), max(3 * size, 1024 * k))
+        if self.timed:
+            chunk = min(chunk, 2 * size)
+        elif self.half_life is not None:
             chunk = min(chunk, max(math.ceil(4 * self.half_life), 4096))
         if self.window is not None:
-            size, sample = max(size // _PANES, min(size, least)), sample // _PANES
+            size, sample = max(size // _PANES, min(size, least)), max(sample // _PANES, 16)
         seeds = k + min(k // 4, 8) + 4
-        cells = max(size // 4, min(size // 2, 16 * seeds))
-        return Limits(
-            chunk,
-            size,
-            max(sample, 16),
-            max(min(sample, 3 * size), 16),
-            _quota(seeds, 4 * seeds, cells),
-        )
+        quota = _quota(seeds, 4 * seeds, max(size // 4, min(size // 2, 16 * seeds)))
+        return Limits(chunk, size, sample, min(sample, 3 * size), quota._replace(terms=terms))
+
+    @property
+    def standardises(self) -> bool:
+        return self.metric == STANDARDISED
+
+    def check_room(self, width: int) -> None:
+        """Refuse dense rows at once, if a long stream of them would exhaust the memory."""
+        limits, n_panes = self.limits(width), 1 if self.window is None else _PANES + 1
+        needed = width * (8 * limits.chunk + 2 * n_panes * (8 * limits.size + limits.sample))
+        if needed > memory():
+            raise ValueError(
+                f"{self.n_clusters:,} clusters of {width:,} features need about "
+                f"{needed / 1e9:.1f} GB, and there are {memory() / 1e9:.1f} GB: use fewer of either"
+            )
+
+    def check_sparse(self) -> None:
+        if self.standardises:
+            raise ValueError(
+                f"a detector takes at most {MAX_FEATURES:,} features: for more, use RobustKMeans"
+            )
+        if self.n_clusters > MAX_SPARSE_CLUSTERS:
+            raise ValueError(f"sparse rows allow at most {MAX_SPARSE_CLUSTERS:,} clusters")
 
 
 def _quota(near: int, far: int, cells: int) -> Quota:

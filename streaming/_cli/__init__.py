@@ -4,11 +4,14 @@ import os
 import sys
 from collections.abc import Sequence
 
-from .arguments import parser
-from .report import say
+from .._lazy import quitting_on_interrupt
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    with quitting_on_interrupt():
+        from .arguments import parser
+        from .report import say
+
     try:
         arguments = parser().parse_args(argv)
         arguments.run(arguments)

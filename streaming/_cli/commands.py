@@ -1,42 +1,84 @@
-"""The commands that start from saved models: `label`, `choose` and `merge`."""
+"""The commands that start from saved models: `label`, `export`, `choose` and `merge`."""
 
 import json
+import os
 import sys
 from argparse import Namespace
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator, Sequence
 from contextlib import nullcontext
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
 
 from trimstream import core
-from trimstream.core._seam import check_output, replacing
+from trimstream.core._seam import Batch, Judge, read_saved, replacing
 
-from .._files import Labelled, reading_options, write_labelled
+from .._files import (
+    Feeder,
+    Labelled,
+    check_outputs,
+    endings,
+    or_header,
+    parts_in,
+    reading_options,
+    write_labelled,
+)
 from .._model import RobustKMeans
-from .files import check_plot, reading, save_plot, shown
+from .._saved import any_from_bytes, judge_of
+from .files import check_plot, print_notes, reading, save_plot, shown
 from .report import BadRows, note, print_choice
 
 
 def label(arguments: Namespace) -> None:
     """Write each row with its cluster (-1 for an outlier) and its score."""
-    output = None if arguments.output == "-" else arguments.output
-    check_output(output, [arguments.model])
-    clustering = _trained(arguments.model).clustering
-    with reading(arguments.file, reading_options(arguments)) as table:
-        columns, bad = table.matching(clustering.features), BadRows(table.unit)
+    paths, output = parts_in([arguments.file]), arguments.output or "-"
+    check_outputs([arguments.model, *paths], [output])
+    if endings(output)[0] == ".json":
+        note(f"{output} gets JSON Lines, with one object on each line")
+    judge, features = judge_of(read_saved(arguments.model, any_from_bytes))
+    if not features:
+        raise ValueError(f"{arguments.model}: the model has learned no rows")
+    if arguments.metric not in (None, metric := "cosine" if judge.features.cosine else "euclidean"):
+        raise ValueError(f"--metric is {arguments.metric}, but {arguments.model} has {metric}")
+    judge.many(Batch(np.ones((1, 1)), judge.features.names[:1]))  # loads the kernels
+    parts = (part for path in paths for part in _labelled(path, arguments, judge, features))
+    with nullcontext(sys.stdout.buffer) if output == "-" else replacing(output) as stream:
+        write_labelled(parts, stream, output)
+
+
+def _labelled(
+    path: str, arguments: Namespace, judge: Judge, features: Sequence[Hashable]
+) -> Iterator[Labelled]:
+    options = reading_options(arguments)._replace(eager=not os.path.isfile(path))
+    with reading(path, options) as table:
+        bad = BadRows(table.unit)
 
         def parts() -> Iterator[Labelled]:
-            for block in table.blocks(columns, cells=True):
-                bad.add(block, block.valid_rows())
-                yield Labelled.of(block, clustering)
+            for rows in Feeder(table, features, loose=judge.features.sparse).rows(cells=True):
+                print_notes(path, table)
+                bad.add(rows)
+                yield Labelled.of(table, rows, judge, arguments.nearest)
 
-        with replacing(output) if output else nullcontext(sys.stdout.buffer) as stream:
-            write_labelled(parts(), table, stream, output or "")
+        if not table.names and path == arguments.file:
+            raise ValueError("has no rows")
+        yield from or_header(
+            () if table.is_empty else parts(), table, cluster=pa.int32(), score=pa.float64()
+        )
     if bad.count:
-        note(f"{shown(arguments.file)}: no label for {bad}")
+        note(f"{shown(path)}: no label for {bad}")
+
+
+def export(arguments: Namespace) -> None:
+    """Write a model's centres and radius to a small file, which holds no raw row."""
+    check_outputs([arguments.model], [arguments.output])
+    _trained(arguments.model).clustering.save(arguments.output)
 
 
 def choose(arguments: Namespace) -> None:
     """Show the trimmed cost for each k and share, and suggest a pair."""
-    check_plot(arguments.plot, [arguments.model])
+    check_outputs([arguments.model], [arguments.plot, "-"])
+    check_plot(arguments.plot)
     choice = core.choose(_trained(arguments.model).summary)
     if arguments.json:
         print(json.dumps({**vars(choice), "costs": choice.costs.tolist()}))
@@ -47,12 +89,13 @@ def choose(arguments: Namespace) -> None:
 
 
 def merge(arguments: Namespace) -> None:
-    """Make one model that has learned the rows of several."""
-    check_output(arguments.output)
+    """Make one model, or one detector, that has learned the rows of several."""
+    check_outputs([], [arguments.output])
     first, *others = arguments.models
-    model = RobustKMeans.load(first)
+    if isinstance(model := read_saved(first, any_from_bytes), core.Clustering):
+        raise ValueError(f"{first}: an exported clustering has no rows to merge")
     for path in others:
-        other = RobustKMeans.load(path)
+        other: Any = model.load(path)
         try:
             model.merge(other)
         except ValueError as error:
@@ -63,6 +106,6 @@ def merge(arguments: Namespace) -> None:
 
 def _trained(path: str) -> RobustKMeans:
     model = RobustKMeans.load(path)
-    if not model.centers:
+    if not model.clustering.weights.any():
         raise ValueError(f"{path}: the model has learned no rows")
     return model

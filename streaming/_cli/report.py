@@ -6,9 +6,9 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from trimstream.core import Choice, Clustering
-from trimstream.core._seam import Array, weight_fault
 
-from .._files import Block
+from .._clusters import Centers
+from .._files import Portion
 
 _N_SHOWN = 5
 _MOST_FEATURES = 60
@@ -33,12 +33,11 @@ class BadRows:
         self.count, self._unit, self._reason = 0, unit, ""
         self._places: list[int] = []
 
-    def add(self, block: Block, valid: Array) -> None:
-        bad = np.flatnonzero(~valid)
+    def add(self, rows: Portion) -> None:
+        bad = np.flatnonzero(~rows.valid)
         if len(bad) and not self.count:
-            finite = np.isfinite(block.matrix[bad[0]]).all()  # then the weight, in front, is bad
-            self._reason = weight_fault(block.matrix[bad[0], 0]) if finite else block.fault(bad[0])
-        self._places += block.lines[bad[: _N_SHOWN - len(self._places)]].tolist()
+            self._reason = rows.fault(int(bad[0]))
+        self._places += rows.block.lines[bad[: _N_SHOWN - len(self._places)]].tolist()
         self.count += len(bad)
 
     def __str__(self) -> str:
@@ -48,7 +47,21 @@ class BadRows:
         return f"{self.count:,} bad row{plural}, at {places} ({first}{self._reason})"
 
 
-def print_clustering(clustering: Clustering) -> None:
+def print_clustering(clustering: Clustering, sparse: Centers | None) -> None:
+    """Of `sparse` centres, only the largest features are shown."""
+    if sparse is None:
+        _print_centers(clustering)
+    else:
+        lines = [["cluster", "weight", "largest features"]]
+        for label, center in sparse.items():
+            largest = sorted(center, key=lambda name: -abs(center[name]))[:8]
+            names = ", ".join(printable(name)[:20] for name in largest)
+            lines.append([str(label), _number(clustering.weights[label]), names])
+        _print_table(lines)
+    print(f"outlier radius {_number(clustering.radius)}, trimmed cost {_number(clustering.cost)}")
+
+
+def _print_centers(clustering: Clustering) -> None:
     """One line for each cluster; or for each feature, if those are more."""
     names = [printable(feature)[:40] for feature in clustering.features[:_MOST_FEATURES]]
     lines = [["cluster", "weight", *names]]
@@ -59,7 +72,6 @@ def print_clustering(clustering: Clustering) -> None:
     _print_table(list(zip(*lines, strict=True)) if len(names) > max(len(lines), 9) else lines)
     if hidden := len(clustering.features) - len(names):
         print(f"and {hidden:,} more features, which --json shows")
-    print(f"outlier radius {_number(clustering.radius)}, trimmed cost {_number(clustering.cost)}")
 
 
 def print_choice(choice: Choice) -> None:

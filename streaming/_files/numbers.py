@@ -23,11 +23,18 @@ def _pattern(decimal: str) -> str:
 
 ANY_NUMBER = f"{_pattern('.')}|{_pattern(',')}"
 _WITH = {decimal: re.compile(_pattern(decimal)).match for decimal in ".,"}
+UNIT = r"\s*(?:[%$€£¥₹₩₽]|US\$|R\$|USD|EUR|GBP|CHF)\s*"
 _IS_NUMBER = re.compile(ANY_NUMBER).match
 
 
 def is_number(cell: str) -> bool:
     return _IS_NUMBER(cell) is not None
+
+
+def without_unit(cell: str) -> str:
+    """A percentage or an amount as its bare number. Any other cell stays as it is."""
+    bare = re.sub(UNIT, "", cell, count=1)
+    return bare if bare != cell and is_number(bare) else cell
 
 
 def is_text(cell: str) -> bool:
@@ -41,7 +48,7 @@ def holds_numbers(numbers: list[str], texts: list[str]) -> bool:
     return bool(numbers) and (len(numbers) >= len(texts) or few_codes)
 
 
-def decimal_mark(cells: Iterable[str], delimiter: str) -> str | None:
+def decimal_mark(cells: Iterable[str], delimiter: str, notes: list[str]) -> str | None:
     """The decimal mark that these cells show; None if they are all whole numbers."""
     votes, doubtful = {".": 0, ",": 0}, {}
     for cell in cells:
@@ -60,20 +67,24 @@ def decimal_mark(cells: Iterable[str], delimiter: str) -> str | None:
                 f"{cell!r} could have a decimal mark or a thousands separator: "
                 "give --decimal . or --decimal ,"
             )
+    if "," in doubtful:
+        notes.append(f"the comma in {doubtful[',']!r} is read as a decimal mark; see --decimal")
     return usual if doubtful else None
 
 
-def parsed(cells: pa.ChunkedArray, decimal: str) -> pa.ChunkedArray:
+def parsed(cells: pa.ChunkedArray, decimal: str, with_unit: bool = False) -> pa.ChunkedArray:
     """Text as doubles, with null for whatever is not a number."""
     if decimal == ".":
         try:
             return cells.cast(pa.float64())
         except pa.ArrowInvalid:
             pass
+    cells = pc.replace_substring_regex(cells, UNIT, "") if with_unit else cells
+    if pc.any(pc.match_substring_regex(cells, r"[\x{ff0b}-\x{ff19}]")).as_py():  # full-width digits
+        cells = pc.utf8_normalize(cells, "NFKC")
     cells = pc.utf8_trim_whitespace(cells)
     cells = pc.if_else(pc.match_substring_regex(cells, _pattern(decimal)), cells, None)
     cells = pc.replace_substring_regex(cells, _grouping(decimal), "")
-    cells = pc.replace_substring_regex(
-        cells, r"^\((.*)\)$|^(.*)-$", r"-\1\2"
-    )  # as accounts have it
+    negative = r"^\((.*)\)$|^(.*)-$"  # as accounts have it
+    cells = pc.replace_substring_regex(cells, negative, r"-\1\2")
     return pc.replace_substring(pc.replace_substring(cells, ",", "."), _MINUS, "-").cast("float64")

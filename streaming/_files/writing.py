@@ -2,113 +2,168 @@
 
 from __future__ import annotations
 
-import gzip
 import json
+import os
+import re
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import nullcontext
 from itertools import chain
 from typing import Any, BinaryIO, NamedTuple
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
+import pyarrow.ipc
 import pyarrow.parquet
 
-from trimstream.core import Clustering
-from trimstream.core._seam import Batch, labeller_of
+from trimstream.core._seam import Judge
 
+from .feeder import Portion
 from .numbers import ANY_NUMBER
+from .streams import COMPRESSIONS
 from .table import Block, Table, distinct
 
-_ADDED = ("cluster", "score")
+_FORMATS = {
+    **dict.fromkeys([".jsonl", ".ndjson", ".json"], "json"),
+    **dict.fromkeys([".parquet", ".pq"], "parquet"),
+    **dict.fromkeys([".arrow", ".feather", ".ipc"], "arrow"),
+}
+_FOREIGN = re.compile(
+    r"\.(xls[xmb]?|ods|np[yz]|zip|7z|tar|h5|hdf5?|pkl|pickle|orc|avro|html?|xml|ya?ml|db|sqlite3?|mat|svm|trim|pdf|png|docx?)"
+)
 
 
 class Labelled(NamedTuple):
-    """A block, with each row's label and score. Those of a row that is not valid are null."""
+    """A block, with columns to add. They are null for a row that is not valid."""
 
+    source: Table
     block: Block
-    labels: pa.Array
-    scores: pa.Array
+    added: dict[str, pa.Array]
 
     @classmethod
-    def of(cls, block: Block, clustering: Clustering) -> Labelled:
-        valid = block.valid_rows()
-        batch = Batch(block.matrix, clustering.features)
-        labels, scores = labeller_of(clustering).valid_ones(batch, valid)
-        return cls(block, pa.array(labels, mask=~valid), pa.array(scores, mask=~valid))
+    def of(cls, source: Table, rows: Portion, judge: Judge, nearest: bool = False) -> Labelled:
+        labels, scores = judge.valid_ones(rows.batch, rows.valid, nearest)
+        added = {"cluster": labels, "score": scores}
+        return cls(source, rows.block, {n: pa.array(added[n], mask=~rows.valid) for n in added})
+
+    @classmethod
+    def nothing(cls, source: Table, **added: pa.DataType) -> Labelled:
+        """No rows, so that a header is still written."""
+        schema = source.schema or pa.schema(dict.fromkeys(map(str, source.names), pa.string()))
+        block = Block(np.empty((0, 0)), (), np.empty(0, int), schema.empty_table())
+        return cls(source, block, {name: pa.array([], kind) for name, kind in added.items()})
 
 
-def write_labelled(parts: Iterable[Labelled], source: Table, stream: BinaryIO, name: str) -> None:
+def or_header(parts: Iterable[Labelled], source: Table, **added: pa.DataType) -> Iterator[Labelled]:
+    """The parts; or if there are none, one without rows."""
+    parts = iter(parts)
+    first = next(parts, None) or (Labelled.nothing(source, **added) if source.names else None)
+    return chain([first], parts) if first else parts
+
+
+def endings(name: str) -> tuple[str, str]:
+    """Those of the format and of the compression. A format that is not written is refused."""
+    stem, packing = os.path.splitext(name.lower())
+    stem, packing = (stem, packing) if packing in COMPRESSIONS else (name.lower(), "")
+    if _FOREIGN.fullmatch(ending := os.path.splitext(stem)[1]):
+        raise ValueError(f"cannot write {ending} files: use .csv, .tsv, .jsonl, .parquet or .arrow")
+    return ending, packing
+
+
+def write_labelled(parts: Iterable[Labelled], stream: BinaryIO, name: str = "") -> None:
     """The ending of `name` picks the format. Without one, text keeps the form of the source."""
-    stem = name.lower().removesuffix(".gz")
-    with gzip.open(stream, "wb", 4) if stem != name.lower() else nullcontext(stream) as out:
-        if stem.endswith((".jsonl", ".ndjson", ".json")) or (source.open_ended and "." not in stem):
-            out.writelines(chain.from_iterable(map(_json_lines, parts)))
-        elif stem.endswith((".parquet", ".pq")):
-            _write_parquet((_table(part, source, typed=True) for part in parts), out)
-        else:
-            delimiter = source.delimiter if source.delimiter != " " else ","
-            if stem.endswith(".tsv") or (stem.endswith(".csv") and delimiter != ";"):
-                delimiter = "\t" if stem.endswith(".tsv") else ","
-            tables = (_table(part, source, typed=False) for part in parts)
-            out.writelines(_delimited(tables, delimiter, source.decimal))
+    (ending, packing), rest = endings(name), iter(parts)
+    if (first := next(rest, None)) is None:
+        return
+    source, parts = first.source, chain([first], rest)
+    kind = _FORMATS.get(ending, "json" if source.suffix == ".jsonl" and not ending else "text")
+    with COMPRESSIONS[packing].writer(stream) if packing else nullcontext(stream) as out:
+        if kind in ("parquet", "arrow"):
+            _write_typed((_table(part, typed=True) for part in parts), out, kind)
+            return
+        delimiter = source.delimiter if source.delimiter != " " else ","
+        if ending == ".tsv" or (ending == ".csv" and delimiter != ";"):
+            delimiter = "\t" if ending == ".tsv" else ","
+        for text in map(_json_lines, parts) if kind == "json" else _delimited(parts, delimiter):
+            out.write(text)
+            stream.flush()
 
 
-def _table(part: Labelled, source: Table, typed: bool) -> pa.Table:
-    cells = _cells(part.block, source)
-    cells = _typed(cells, part.block) if typed else cells
-    names = distinct([*cells.column_names, *_ADDED])
-    return pa.table([*cells.columns, part.labels, part.scores], names)
+def _table(part: Labelled, typed: bool) -> pa.Table:
+    source, block, added = part
+    cells = _typed(_cells(block, source), block) if typed else _cells(block, source)
+    if typed and block.records and source.vector is not None:
+        places = [at for at, name in enumerate(block.features) if isinstance(name, int)]
+        values = pa.array(block.matrix[:, places].ravel())
+        vectors = pa.FixedSizeListArray.from_arrays(values, len(places))
+        cells = cells.set_column(source.names.index(source.vector), source.vector, vectors)
+    table = pa.table([*cells.columns, *added.values()], distinct([*cells.column_names, *added]))
+    return table.replace_schema_metadata(cells.schema.metadata)  # it has pandas' index
 
 
 def _cells(block: Block, source: Table) -> pa.Table:
     if block.records is None:
         return block.cells
+    if source.sparse:
+        raise ValueError("its rows have too many different keys for a table: write them as .jsonl")
     names = [str(name) for name in source.names]
     rows = [[_as_text(record.get(name)) for name in names] for record in block.records]
     for row in block.malformed:
         rows[row][0] = block.records[row]["line"]
-    return pa.table([pa.array(column, pa.string()) for column in zip(*rows, strict=True)], names)
+    return pa.table(
+        [pa.array(column, pa.string()) for column in zip(*rows, strict=True)]
+        or [pa.array([], pa.string())] * len(names),
+        names,
+    )
 
 
 def _typed(cells: pa.Table, block: Block) -> pa.Table:
     """The cells, with numbers in place of the text of the features."""
+    texts = {field.name for field in cells.schema if field.type == pa.string()}
     for column, name in enumerate(map(str, block.features)):
-        if name in cells.column_names and cells[name].type == pa.string():
+        if isinstance(block.matrix, np.ndarray) and name in texts:
             numbers = pa.array(block.matrix[:, column], from_pandas=True)
             cells = cells.set_column(cells.column_names.index(name), name, numbers)
     return cells
 
 
-def _json_lines(part: Labelled) -> Iterator[bytes]:
-    records = part.block.records or _typed(part.block.cells, part.block).to_pylist()
-    added = zip(part.labels.to_pylist(), part.scores.to_pylist(), strict=True)
-    for record, values in zip(records, added, strict=True):
-        named = dict(zip(distinct([*record, *_ADDED]), [*record.values(), *values], strict=True))
-        yield json.dumps(named, default=str).encode() + b"\n"
+def _json_lines(part: Labelled) -> bytes:
+    _, block, added = part
+    records = block.records if block.cells is None else _typed(block.cells, block).to_pylist()
+    lines, columns = [], (column.to_pylist() for column in added.values())
+    for record, *values in zip(records or (), *columns, strict=True):
+        named = dict(zip(distinct([*record, *added]), [*record.values(), *values], strict=True))
+        lines.append(json.dumps(named, default=str) + "\n")
+    return "".join(lines).encode()
 
 
-def _write_parquet(tables: Iterator[pa.Table], stream: Any) -> None:
-    first = next(tables, pa.table({name: [] for name in _ADDED}))
-    with pyarrow.parquet.ParquetWriter(stream, first.schema) as writer:
+def _write_typed(tables: Iterator[pa.Table], stream: Any, kind: str) -> None:
+    first, new = (
+        next(tables),
+        pyarrow.parquet.ParquetWriter if kind == "parquet" else pyarrow.ipc.new_file,
+    )
+    with new(stream, first.schema) as writer:
         for table in chain([first], tables):
             _check_columns(first.column_names, table)
-            writer.write_table(table)
+            writer.write_table(table.cast(first.schema))
 
 
-def _delimited(tables: Iterable[pa.Table], delimiter: str, decimal: str) -> Iterator[bytes]:
+def _delimited(parts: Iterable[Labelled], delimiter: str) -> Iterator[bytes]:
     names: list[str] = []
-    for table in tables:
+    for part in parts:
+        table = _table(part, typed=False)
         if not names:
             names = table.column_names
             yield text_lines([pa.array([name]) for name in names], delimiter)
         _check_columns(names, table)
-        scores = pc.replace_substring(table[-1].cast(pa.string()), ".", decimal)
-        yield text_lines([*table.columns[:-1], scores], delimiter)
+        columns, at = table.columns, len(names) - len(part.added) + list(part.added).index("score")
+        columns[at] = pc.replace_substring(columns[at].cast(pa.string()), ".", part.source.decimal)
+        yield text_lines(columns, delimiter)
 
 
 def _check_columns(names: list[str], table: pa.Table) -> None:
     if table.column_names != names:
-        raise ValueError("a new key appears after the first rows: write the output as .jsonl")
+        raise ValueError("the columns change after the first rows: write the output as .jsonl")
 
 
 def text_lines(columns: Sequence[Any], delimiter: str) -> bytes:
@@ -140,4 +195,6 @@ def _joined(*parts: Any, separator: str = "") -> Any:
 
 
 def _as_text(value: Any) -> str | None:
-    return value if value is None or isinstance(value, str) else json.dumps(value, default=str)
+    if isinstance(value, str):
+        return value.encode(errors="backslashreplace").decode()  # JSON allows half a character
+    return None if value is None else json.dumps(value, default=str)

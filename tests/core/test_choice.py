@@ -40,3 +40,11 @@ def test_repeated_rows_and_no_rows():
     assert len(choice.plot().axes[0].lines) == 2
     with pytest.raises(ValueError, match="no rows"):
         choose(Summary(3))
+
+
+@pytest.mark.parametrize("width", [1, 2, 8])
+def test_one_blob_with_scattered_rows(width):
+    rng, summary = np.random.default_rng(0), Summary(8, seed=0)
+    summary.add(np.vstack([rng.normal(size=(9700, width)), rng.uniform(-200, 200, (300, width))]))
+    choice = choose(summary)
+    assert (choice.n_clusters, choice.outlier_fraction) == (1, pytest.approx(0.032, abs=0.004))

@@ -9,6 +9,7 @@ from tests import naive
 from tests.helpers import blobs, cost_ratio, in_order
 from trimstream.core import Summary, trimmed_cost
 from trimstream.core._public_summary import summariser_of
+from trimstream.core._summary.growth import flushed
 
 
 def summary_of(rows, k=3, fraction=0.05, weights=None, **options):
@@ -29,7 +30,7 @@ def test_weight_and_untrimmed_cost_are_conserved_under_the_cap(seed):
     summary = Summary(3, size=size, seed=seed)
     for part in np.array_split(np.arange(n), rng.integers(1, 9)):
         summary.merge(summary_of(rows[part], weights=weights[part], size=size))
-    points = summariser_of(summary).state.flushed().snapshot().points
+    points = flushed(summariser_of(summary).state).snapshot().points
     assert points.size <= size
     assert summary.total_weight == pytest.approx(weights.sum())
     assert naive.cost_at(points, rows[0]) == pytest.approx(trimmed_cost(rows, rows[:1], 0, weights))

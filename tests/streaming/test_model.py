@@ -169,10 +169,10 @@ def test_a_bad_parameter_is_named(name, value):
         RobustKMeans(**{name: value})
 
 
-def test_too_many_features_are_refused_also_when_they_come_gradually():
+def test_too_many_values_in_a_row_are_refused():
     model = learned(new_model(), [dict.fromkeys(range(10_000), 1.0)])
     with pytest.raises(ValueError, match="hash them"):
-        model.learn_one({"one more": 1.0})
+        model.learn_one(dict.fromkeys(range(10_001), 1.0))
     assert model.summary.total_weight == 1
 
 

@@ -8,7 +8,7 @@ from river import anomaly, checks, datasets, evaluate, metrics, preprocessing
 from river.checks import common
 
 from tests.helpers import learned
-from trimstream.streaming import RobustKMeans, RobustKMeansDetector
+from trimstream.streaming import OutlierDetector, RobustKMeans, RobustKMeansDetector
 
 SHUTTLE = list(datasets.Shuttle().take(4000))
 ROWS = [x for x, _ in SHUTTLE[:300]]
@@ -22,7 +22,8 @@ DATA_CHECKS = [
 
 
 @pytest.mark.parametrize(
-    "model", [RobustKMeans(seed=0), RobustKMeansDetector(RobustKMeans(seed=0))]
+    "model",
+    [RobustKMeans(seed=0), RobustKMeansDetector(RobustKMeans(seed=0)), OutlierDetector(seed=0)],
 )
 @pytest.mark.parametrize("check", DATA_CHECKS)
 def test_rivers_data_checks(model, check):

@@ -1,7 +1,9 @@
 import os
 import pickle
+import stat
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from tests.helpers import blobs, dicts, learned
@@ -65,3 +67,19 @@ def test_files_of_format_version_1_still_open():
     summary = Summary.from_bytes((FIXTURES / "v1/large-summary.trim").read_bytes())
     assert summary.total_weight == 2200
     assert sorted(summary.solve().centers[:, 0].round()) == [0, 20, 40]
+
+
+def test_a_draft_is_never_more_open_than_the_old_file(tmp_path, monkeypatch):
+    path, modes = tmp_path / ("模" * 82), []
+    RobustKMeans().save(path)
+    path.chmod(0o640)
+    monkeypatch.setattr(os, "fsync", lambda descriptor: modes.append(os.fstat(descriptor).st_mode))
+    RobustKMeans().save(path)
+    assert [stat.S_IMODE(modes[0]), stat.S_IMODE(path.stat().st_mode)] == [0o600, 0o640]
+    assert stat.S_ISDIR(modes[1])
+
+
+@pytest.mark.parametrize("name", [np.datetime64(1, "ns"), np.timedelta64(1, "ns"), ("a", b"b")])
+def test_a_name_that_would_change_is_refused(name):
+    with pytest.raises(ValueError, match="cannot save the feature name"):
+        learned(RobustKMeans(), [{name: 1}]).to_bytes()

@@ -1,12 +1,15 @@
 import gzip
 import json
+import os
+import zlib
+from pathlib import Path
 
 import pandas as pd
 import pytest
 
-from tests.helpers import blobs
+from tests.helpers import bags, blobs, dicts, learned
 from trimstream.beam_pipelines._job import main
-from trimstream.streaming import RobustKMeans
+from trimstream.streaming import OutlierDetector, RobustKMeans
 
 FRAME = pd.DataFrame(blobs(6000), columns=["a", "b"]).assign(id=[f"r{i}" for i in range(6000)])
 
@@ -61,3 +64,75 @@ def test_faults_stop_the_job_before_it_starts(tmp_path, capsys):
     FRAME[["a"]].to_csv(tmp_path / "in2.csv", index=False)
     assert job(tmp_path) == 1
     assert "in2.csv: has no column 'b'" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    "flags",
+    [
+        "--input d/rows-00000-of-00001.jsonl --rejects d/rows",
+        "--input d/rows-00000-of-00001.jsonl --labelled link/rows",
+        "--input link --labelled d/../d/rows",
+        "--input d --labelled out/p --rejects ./out/p",
+        "--input d --rejects out/p --output out/p-00000-of-00001.jsonl",
+    ],
+)
+def test_no_output_lands_on_an_input_or_on_another(tmp_path, monkeypatch, capsys, flags):
+    monkeypatch.chdir(tmp_path)
+    os.mkdir("d"), os.symlink("d", "link")
+    (path := Path("d/rows-00000-of-00001.jsonl")).write_text(text := '{"a": 1}\n')
+    assert main(["--n_clusters=1", "--output=model", *flags.split()]) == 1
+    assert "also uses it" in capsys.readouterr().err
+    assert path.read_text() == text and sorted(os.listdir()) == ["d", "link"]
+
+
+def test_a_second_run_does_not_learn_the_firsts_output(tmp_path):
+    FRAME[:99].to_csv(tmp_path / "in.csv", index=False)
+    assert [job(tmp_path, f"--labelled={tmp_path}/in-labelled") for _ in "12"] == [0, 1]
+
+
+def test_every_word_counts(tmp_path, capsys):
+    for name in "ab":
+        FRAME[:50].to_csv(tmp_path / f"{name}.csv", index=False)
+    flags = [
+        "--input",
+        f"{tmp_path}/a.csv",
+        f"{tmp_path}/b.csv",
+        "--n-clusters=3",
+        f"--output={tmp_path}/m",
+    ]
+    assert main([*flags, "--outlier-fraction", "0.2", "--direct_num_workers", "1"]) == 0
+    model = RobustKMeans.load(tmp_path / "m")
+    assert (model.summary.total_weight, model.outlier_fraction) == (100, 0.2)
+    for word in "--outliers=0.2", "stray":
+        assert main([*flags, word]) == 1
+        assert word.split("=")[0] in capsys.readouterr().err
+
+
+def test_a_folder_is_read_and_what_holds_no_rows_is_passed_over(tmp_path):
+    (folder := tmp_path / "parts").mkdir()
+    FRAME[:0].to_parquet(folder / "0.parquet"), FRAME[:50].to_parquet(folder / "1.parquet")
+    (folder / "2.csv.gz").write_bytes(gzip.compress(b""))
+    (folder / ".1.parquet.crc").write_bytes(b"crc\0\0\0\0\0\1")
+    assert main([f"--input={folder}", "--n_clusters=3", f"--output={tmp_path}/m"]) == 0
+    assert RobustKMeans.load(tmp_path / "m").summary.total_weight == 50
+
+
+def test_a_backfilled_detector_goes_on_live(tmp_path):
+    FRAME.to_csv(tmp_path / "in.csv", index=False)
+    flags = [f"--input={tmp_path}/in.csv", f"--output={tmp_path}/d", f"--labelled={tmp_path}/rows"]
+    assert main([*flags, "--detector", "--part_size=90000"]) == 0
+    labels = pd.concat(map(pd.read_csv, tmp_path.glob("rows*")))["cluster"]
+    assert (labels == -1).mean() == pytest.approx(0.05, abs=0.015)
+    detector = learned(OutlierDetector.load(tmp_path / "d"), dicts(blobs(99)))
+    assert detector.score_one({"a": 20, "b": 20}) < 1 < detector.score_one({"a": 20, "b": 30})
+
+
+def test_sparse_files_by_angle(tmp_path):
+    rows, topics = bags(3000)
+    pairs = (" ".join(f"{zlib.crc32(word.encode()) % 2**20}:1" for word in x) for x in rows)
+    (tmp_path / "in.svm").write_text(
+        "".join(f"{t} {p}\n" for t, p in zip(topics, pairs, strict=True))
+    )
+    assert job(tmp_path, "--n_clusters=4", "--metric=cosine", f"--labelled={tmp_path}/rows") == 0
+    found = pd.concat(map(pd.read_csv, tmp_path.glob("rows*"))).query("cluster >= 0")
+    assert len(found) > 2700 and len(found.groupby(["label", "cluster"])) == 4

@@ -6,8 +6,10 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from tests import naive
 from tests.helpers import random_points
-from trimstream.core._kernels.distances import nearest, pairwise
-from trimstream.core._kernels.rows import Coded, doubles
+from trimstream.core._kernels.distances import nearby, nearest, pairwise
+from trimstream.core._kernels.forms import coordinates, dense, normalised
+from trimstream.core._kernels.rows import Coded, doubles, encoded
+from trimstream.core._kernels.sparse import Sparse
 from trimstream.core._kernels.sums import means, totals
 from trimstream.core._kernels.threads import threads
 from trimstream.core._kernels.trimming import trim
@@ -81,10 +83,10 @@ def test_means_equal_their_twin():
 @pytest.mark.parametrize("width", [1, 7, 8, 70])
 def test_coded_rows_are_close_and_kernels_read_them_as_decoded(width):
     rng = np.random.default_rng(width)
-    anchors, owners = rng.normal(1e9, 1e6, (5, width)), rng.integers(5, size=300)
+    anchors, owners = rng.normal(1e9, 1e6, (5, width)), rng.integers(5, size=300, dtype=np.int32)
     offsets = rng.normal(size=(300, width)) * 10.0 ** rng.integers(4, size=(300, 1))
     rows = anchors[owners] + offsets
-    coded = Coded.of(rows, np.arange(300), anchors, owners)
+    coded = Coded(*encoded(rows, np.arange(300), anchors, owners), owners, anchors)
     assert (
         abs(doubles(coded) - rows) <= abs(offsets).max(axis=1, keepdims=True) / 250 + 1e-6
     ).all()
@@ -105,3 +107,28 @@ def test_totals_equal_their_twins():
     assert_allclose(found.weights, np.bincount(labels, weights))
     assert_allclose(found.costs, np.bincount(labels, weights * distances))
     assert_allclose(found.farthest, [distances[labels == label].max() for label in range(4)])
+
+
+def test_nearby_finds_the_nearest_centre_from_a_good_hint():
+    rng = np.random.default_rng(0)
+    rows, centers = rng.random((5000, 2)), rng.random((200, 2))
+    hints = nearest(rows, centers + rng.normal(0, 0.01, centers.shape))[0]
+    assert_array_equal(nearby(rows, centers, hints, np.inf)[0], nearest(rows, centers)[0])
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_sparse_kernels_equal_the_dense_ones(seed):
+    rng = np.random.default_rng(seed)
+    rows, centers = (rng.normal(size=(n, 40)) * (rng.random((n, 40)) < 0.1) for n in (200, 9))
+    own, theirs, weights = Sparse.of(rows), Sparse.of(centers), rng.integers(3, size=200) * 1.0
+    expected, labels = naive.pairwise(rows, centers), rng.integers(8, size=200)
+    assert_allclose(pairwise(own, theirs), expected, atol=1e-12)
+    assert_allclose(nearest(own, theirs)[1], expected.min(axis=1), atol=1e-12)
+    assert_allclose(
+        dense(means(own, weights, labels, theirs)),
+        means(rows, weights, labels, centers),
+        atol=1e-12,
+    )
+    assert_allclose(dense(normalised(own)), normalised(rows))
+    places = coordinates(theirs)
+    assert_allclose(pairwise(places, places), naive.pairwise(centers, centers), atol=1e-6)

@@ -38,7 +38,8 @@ def test_the_sample_is_unbiased_and_favours_far_rows():
     limits, seeds, tails = Limits(0, 60, 1000, 1000, QUOTA), np.array([[-5.0]]), []
     for _ in range(40):
         layers = tuple(Layer.of_chunk(points, seeds, QUOTA, 1000, rng) for _ in "1234")
-        sample = Layer.joined(within(layers, limits, 1, rng), 1).sample
+        layer = Layer.joined(within(layers, limits, 1, rng), 1)
+        sample = Points.raw(layer.sampled.rows, layer.sample.weights)
         assert sample.weights.sum() == pytest.approx(4 * points.weight)
         assert 900 < sample.size < 1020
         tails.append(sample.weights[doubles(sample.rows)[:, 0] > 4].sum() / 4)

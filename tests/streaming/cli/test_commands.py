@@ -1,33 +1,24 @@
 import csv
 import io
 import json
+import os
 import signal
 import subprocess
 import sys
 import time
+import zlib
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 import pytest
 
-from tests.helpers import blobs, in_order
+from tests.helpers import COMMAND, FRAME, bags, blobs, in_order
 from trimstream.streaming import RobustKMeans
-from trimstream.streaming._cli import main
+from trimstream.streaming._files.streams import COMPRESSIONS
 
-FRAME = pd.DataFrame(blobs(900), columns=["a", "b"]).assign(id="x")
 CENTERS = np.array([[0, 0], [20, 20], [40, 40]])
-
-
-@pytest.fixture
-def run(tmp_path, monkeypatch, capsys):
-    monkeypatch.chdir(tmp_path)
-    FRAME.to_csv("rows.csv", index=False)
-
-    def run(command, status=0):
-        assert main(command.split()) == status
-        return capsys.readouterr()
-
-    return run
 
 
 def report(run, command):
@@ -146,6 +137,12 @@ def test_choose(run, tmp_path):
         ("fit rows.csv --resume model --plot model", "also uses it"),
         ("fit rows.csv -k 2 --save absent/model", "there is no folder absent"),
         ("fit rows.csv -k 2 --resume model", "-k is 2, but model has 3"),
+        ("fit rows.csv -k 2 --plot a.gif2x --save a.gif2x", "also uses it"),
+        ("fit rows.csv -k 2 --plot a.bmp", "cannot draw"),
+        ("fit rows.csv -k 2 --half-life 2h", "--time goes with"),
+        ("fit rows.csv --resume model --metric cosine", "--metric is cosine"),
+        ("fit rows.csv --resume model --ignore a", "which the model needs"),
+        ("label model rows.csv -o out.xlsx", "cannot write .xlsx"),
         ("label rows.csv rows.csv", "not a trimstream file"),
         ("label model model", "is a trimstream model"),
     ],
@@ -158,8 +155,7 @@ def test_errors_are_one_line(run, command, message):
 
 
 def test_a_live_pipe_is_checkpointed_and_survives_an_interrupt(tmp_path):
-    code = "import sys; from trimstream.streaming._cli import main; sys.exit(main())"
-    command = [sys.executable, "-c", code, "fit", "-", "-k3", "--checkpoint=500", "--save=model"]
+    command = [*COMMAND, "fit", "-", "-k3", "--checkpoint=500", "--save=model"]
     pipes = {"stdin": subprocess.PIPE, "stderr": subprocess.PIPE}
     with subprocess.Popen(command, cwd=tmp_path, **pipes) as process:
         process.stdin.write(FRAME.to_csv(index=False).encode())
@@ -170,3 +166,122 @@ def test_a_live_pipe_is_checkpointed_and_survives_an_interrupt(tmp_path):
         process.send_signal(signal.SIGINT)
         assert (process.wait(), process.stderr.read()) == (130, b"trimstream: interrupted\n")
     assert RobustKMeans.load(tmp_path / "model").summary.total_weight == 900
+
+
+@pytest.mark.parametrize("alias", ["rows.csv", "./in/../rows.csv", "soft.csv", "hard.csv"])
+@pytest.mark.parametrize(
+    "command", ["fit rows.csv -k 2 --save", "label model rows.csv -o", "watch rows.csv --save"]
+)
+def test_no_output_lands_on_an_input(run, command, alias):
+    run("fit rows.csv -k 3 --save model")
+    os.mkdir("in"), os.symlink("rows.csv", "soft.csv"), os.link("rows.csv", "hard.csv")
+    assert "also uses it" in run(f"{command} {alias}", status=1).err
+    assert Path("rows.csv").read_text() == FRAME.to_csv(index=False)
+
+
+def test_a_model_can_be_updated_in_place_but_not_replaced_by_its_export(run):
+    run("fit rows.csv -k 3 --save model")
+    run("fit rows.csv --resume model --save model --seed 5")
+    run("merge model model -o model")
+    run("export model -o model", status=1)
+    assert (RobustKMeans.load("model").summary.total_weight, RobustKMeans.load("model").seed) == (
+        3600,
+        5,
+    )
+
+
+@pytest.mark.parametrize(
+    ("column", "advice"),
+    [
+        ({"n": np.arange(900)}, "--ignore n"),
+        ({"user_id": np.random.default_rng(0).permutation(900)}, "--ignore user_id"),
+        ({"pascal": np.random.default_rng(0).normal(1e5, 1e4, 900)}, "'pascal' holds nearly all"),
+    ],
+)
+def test_a_column_that_would_decide_the_clusters_is_named(run, column, advice):
+    FRAME.assign(**column).to_csv("more.csv", index=False)
+    assert advice in run("fit more.csv -k 3").err
+    assert run("fit rows.csv -k 3 --ignore id").err == ""
+    assert f"no such features: {next(iter(column))!r}" in run("fit rows.csv more.csv -k 3").err
+
+
+def test_a_budget_of_no_rows_is_announced(run):
+    FRAME[:9].to_csv("nine.csv", index=False)
+    assert "--outliers 0.112 would" in run("fit nine.csv -k 1").err
+    assert sum(report(run, "nine.csv -k 1 --outliers 0.112")["weights"]) == 8
+
+
+def test_label_names_a_renamed_key_and_keeps_a_header_and_an_index(run):
+    run("fit rows.csv -k 3 --save model")
+    FRAME.rename(columns={"a": "A"}).to_json("renamed.jsonl", orient="records", lines=True)
+    assert "is 'a' meant to be 'A'?" in run("label model renamed.jsonl", status=1).err
+    Path("none.csv").write_text("a,b\n")
+    assert run("label model none.csv").out == "a,b,cluster,score\n"
+    for index in pd.RangeIndex(5, 905), pd.Index([f"r{i}" for i in range(900)], name="key"):
+        FRAME.set_index(index).to_parquet("rows.parquet")
+        run("label model rows.parquet -o out.parquet")
+        pd.testing.assert_index_equal(pd.read_parquet("out.parquet").index, index)
+
+
+def test_a_folder_of_parts(run):
+    os.makedirs("parts/_temporary")
+    for name in "parts/0.csv", "parts/1.csv.zst", "parts/_temporary/2.csv":
+        with pa.output_stream(name) as stream:
+            stream.write(FRAME.to_csv(index=False).encode())
+    for name, text in {"_SUCCESS": "", ".0.csv.crc": "crc\0\0\0\0\0", "3.csv": ""}.items():
+        Path("parts", name).write_text(text)
+    assert report(run, "parts -k 3 --save model")["rows"] == 1800
+    for packing in COMPRESSIONS:
+        run(f"label model parts -o out.csv{packing}")
+        assert report(run, f"out.csv{packing} -k 3 --columns a,b")["rows"] == 1800
+
+
+@pytest.mark.parametrize("source", ["v.parquet", "v.jsonl", "v.npy"])
+def test_vectors_from_fit_to_an_export_and_labels(run, source):
+    rows = (np.eye(4)[np.arange(300) % 3] + 0.01 * blobs(300, 4, k=1)) * np.arange(1, 301)[:, None]
+    frame = pd.DataFrame({"id": np.arange(300), "v": list(rows)})
+    frame.to_parquet("v.parquet"), frame.to_json("v.jsonl", orient="records", lines=True)
+    np.save("v.npy", rows.astype(np.float16))
+    assert report(run, f"{source} -k 3 --metric cosine --save model")["features"] == [0, 1, 2, 3]
+    run("export model -o small")
+    run(f"label small {source} --nearest -o out.parquet")
+    found = pd.read_parquet("out.parquet")
+    assert found.iloc[:, 0].astype(int).tolist() == list(range(300))
+    assert found["cluster"].tolist() == found["cluster"][:3].tolist() * 100
+
+
+@pytest.mark.parametrize("source", ["bags.svm", "bags.jsonl"])
+def test_sparse_files(run, source):
+    rows, topics = bags(6000)
+    Path("bags.jsonl").write_text("\n".join(json.dumps({"text": "t", **x}) for x in rows))
+    pairs = (" ".join(f"{zlib.crc32(word.encode()) % 2**20}:1" for word in x) for x in rows)
+    Path("bags.svm").write_text(
+        "".join(f"{t} {own}\n" for t, own in zip(topics, pairs, strict=True))
+    )
+    assert "largest features" in run(f"fit {source} -k 4 --seed 0 --save model --plot p.png").out
+    run(f"label model {source} --nearest -o out.jsonl")
+    labels = [json.loads(line)["cluster"] for line in Path("out.jsonl").read_text().splitlines()]
+    assert len(set(labels)) == len(set(zip(topics, labels, strict=True))) == 4
+
+
+@pytest.mark.parametrize("source", ["t.csv", "t.jsonl", "t.parquet"])
+def test_a_time_column(run, source):
+    frame = pd.DataFrame({"at": pd.date_range("2026-01-01", periods=3, freq="h"), "x": [0, 7, 7]})
+    frame.to_csv("t.csv", index=False), frame.to_parquet("t.parquet")
+    frame.to_json("t.jsonl", orient="records", lines=True, date_format="iso")
+    found = report(run, f"{source} -k 1 --outliers 0 --time at --half-life 1h")
+    assert (found["centers"], found["weights"]) == ([[6]], [1.75])
+
+
+def test_an_interrupt_during_the_imports_is_quiet():
+    code = """
+import signal, sys
+from trimstream.streaming._cli import main
+def hook(event, about):
+    if event == "import" and about[0] == "numpy":
+        signal.raise_signal(signal.SIGINT)
+sys.addaudithook(hook)
+main()
+"""
+    done = subprocess.run([sys.executable, "-c", code], capture_output=True)
+    assert (done.returncode, done.stderr) == (130, b"")

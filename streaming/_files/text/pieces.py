@@ -4,12 +4,14 @@ import codecs
 import io
 import re
 from collections.abc import Callable, Iterator
-from typing import Any, BinaryIO
+from typing import Any, BinaryIO, NamedTuple, TypeVar
 
 import numpy as np
 
-from .streams import stop_waiting
-from .table import Span
+from trimstream.core._seam import in_order
+
+from ..streams import stop_waiting
+from ..table import Options, Span
 
 MAX_LINE = 4 * 2**20  # bytes; also the size of a piece
 _LEAST_HEAD = 100  # lines to wait for, from a slow pipe
@@ -20,8 +22,18 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
 }
 
-Piece = tuple[int, int, bytes]  # the number of its first line, its count of lines, and the text
+_ROW = re.compile(rb"^(?!#)(?:.*[\s,;|:\[\"])?[-+]?\.?[0-9].*\n", re.MULTILINE)
+
+Result = TypeVar("Result")
 Cut = Callable[[bytes], int]  # where the last whole record of these bytes ends
+
+
+class Piece(NamedTuple):
+    line: int  # the number of its first
+    n_lines: int
+    data: bytes
+    last: bool = False  # whether a `Cut` held it back, and then the file ended
+    after: bytes = b""  # if it was held back at the end of a span: what follows
 
 
 def _as_cp1252(error: Any) -> tuple[str, int]:
@@ -38,8 +50,8 @@ def last_line_end(data: bytes) -> int:
 class Text:
     """UTF-8 passes through untouched, and so does a legacy code page until `decode` meets it."""
 
-    def __init__(self, stream: io.BufferedReader, encoding: str | None, notes: list[str]) -> None:
-        start = stream.peek(4096)[:4096]
+    def __init__(self, stream: io.BufferedReader, options: Options, notes: list[str]) -> None:
+        start, encoding = stream.peek(4096)[:4096], options.encoding
         self._stream: BinaryIO = stream
         self._notes, self._guessing = notes, encoding is None
         self._encoding = _marked_encoding(start) or encoding or "utf-8"
@@ -52,13 +64,22 @@ class Text:
             stop_waiting(stream)
         self.head = self._read(MAX_LINE)
         while len(self.head) < MAX_LINE and self.head.count(b"\n") < _LEAST_HEAD:
+            if options.eager and _ROW.search(self.head):
+                break
             if not (more := self._read(MAX_LINE - len(self.head))):
                 break
             self.head += more
         if len(re.findall(rb"[\0-\x08]", self.head[:4096])) > 4:
-            raise ValueError("is not CSV, JSON Lines or Parquet; if it is text, give --encoding")
+            raise ValueError(
+                "is not CSV, JSON, Parquet, Arrow or .npy; if it is text, give --encoding"
+            )
+
+    def first_lines(self) -> tuple[int, bytes]:
+        """Where the text starts, after any byte-order mark, and the whole lines of the head."""
         if len(self.head) >= MAX_LINE and not last_line_end(self.head):
             raise _too_long(1)
+        head = self.head.removeprefix(codecs.BOM_UTF8)
+        return len(self.head) - len(head), head
 
     def decode(self, data: bytes) -> str:
         try:
@@ -82,7 +103,7 @@ class Text:
         A span has the lines that start inside it, and counts them from its own start.
         """
         line, rest = 1 + (0 if span else self.head.count(b"\n", 0, start)), b""
-        for fresh in self._reads(start) if span is None else self._reads_within(span, start):
+        for fresh in self.reads(start) if span is None else self._reads_within(span, start):
             data = rest + fresh
             if len(data) > MAX_LINE and data.find(b"\n", 0, MAX_LINE + 1) < 0:
                 raise _too_long(line)
@@ -90,13 +111,15 @@ class Text:
                 end = last_line_end(data)
             if end:
                 count = np.count_nonzero(np.frombuffer(data, np.uint8, end) == ord("\n"))
-                yield line, int(count), data[:end]
+                yield Piece(line, int(count), data[:end])
                 line += int(count)
             rest = data[end:]
         if rest.strip(b" \t\r\n\x1a"):
-            yield line, rest.count(b"\n") + 1, rest + b"\n"
+            after, rest = self._stream.read(MAX_LINE) if span else b"", rest.removesuffix(b"\n")
+            last = not after.strip(b" \t\r\n,;|")
+            yield Piece(line, rest.count(b"\n") + 1, rest + b"\n", last, after)
 
-    def _reads(self, start: int) -> Iterator[bytes]:
+    def reads(self, start: int) -> Iterator[bytes]:
         yield self.head[start:]
         yield from iter(lambda: self._read(MAX_LINE), b"")
 
@@ -138,3 +161,15 @@ def _marked_encoding(start: bytes) -> str | None:
 
 def _too_long(line: int) -> ValueError:
     return ValueError(f"line {line} is longer than the limit of {MAX_LINE // 2**20} MiB")
+
+
+def side_by_side(read: Callable[[Piece], Result], pieces: Iterator[Piece]) -> Iterator[Result]:
+    """On the threads. A short piece means that a pipe is slow, so it waits for no other."""
+
+    def until_short(piece: Piece | None) -> Iterator[Piece]:
+        while piece is not None:
+            yield piece
+            piece = next(pieces, None) if len(piece.data) > MAX_LINE // 2 else None
+
+    for first in pieces:
+        yield from in_order(read, until_short(first))

@@ -3,19 +3,21 @@
 import re
 from collections import Counter
 from collections.abc import Hashable
-from itertools import islice, pairwise
+from itertools import chain, islice, pairwise
 from typing import NamedTuple
 
-from trimstream.core._seam import check_width
+from trimstream.core._seam import check_width, listed
 
-from .numbers import decimal_mark, holds_numbers, is_number, is_text
+from ..numbers import decimal_mark, holds_numbers, is_number, is_text, without_unit
+from ..table import Options, distinct
 from .records import Record, records
-from .table import Options, distinct
 
 _DELIMITERS = ",;\t| "
 _OPENING = 100  # records among which the header must be
 _SAMPLED_CELLS = 20_000
 
+# A spreadsheet's errors also start with "#".
+COMMENT = re.compile(r"(?!#[A-Z]+(?:/[A0])?[!?]|#N/A)(?:#|//|```)")
 _UNIT = re.compile(r"[(\[].*|.*[°%µ/].*")
 
 
@@ -25,14 +27,16 @@ class Layout(NamedTuple):
     names: list[Hashable]
     numeric: list[Hashable]
     n_lines_above: int  # the title and the header
+    with_unit: set[Hashable]  # the columns of percentages or amounts
     multiline: bool  # whether a quoted cell holds a line break
 
 
 def sniff(lines: list[str], options: Options, notes: list[str]) -> Layout:
     declared = re.fullmatch(r'"?sep=(.)"?\s*', lines[0])  # Excel's way to name the delimiter
     lines = ["", *lines[1:]] if declared else lines
-    delimiter = options.delimiter or (declared[1] if declared else _delimiter(lines))
-    found = list(records(lines, delimiter))
+    bare = [line for line in lines if not COMMENT.match(line)]
+    delimiter = options.delimiter or (declared[1] if declared else _delimiter(bare or lines))
+    found = _without_comments(list(records(lines, delimiter)), delimiter, options.header, notes)
     if not found:
         raise ValueError("has no rows")
     width = _usual_width(found)
@@ -40,16 +44,69 @@ def sniff(lines: list[str], options: Options, notes: list[str]) -> Layout:
     stride = len(found) * width // _SAMPLED_CELLS + 1
     opening = [_stripped(record) for record in found[:_OPENING]]
     body = [_stripped(record).cells for record in found[1::stride] if len(record.cells) == width]
+    with_unit = _take_off_units(body, [record.cells for record in opening])
     columns = list(zip(*(body or [opening[0].cells]), strict=True))
     numeric = [position for position, column in enumerate(columns) if _is_numeric(column)]
-    header = _header(opening, width, numeric, body, options.header)
+    header = _header(opening, width, numeric, body, options.header, notes)
     names, n_above = _names(header, opening, columns, notes)
     if header is not None and header.cells[0] == "" and 0 in numeric and len(numeric) > 1:
         numeric.remove(0)  # pandas and R leave the column of row numbers unnamed
     cells = (cell for position in numeric for cell in columns[position])
-    decimal = options.decimal or decimal_mark(cells, delimiter)
+    decimal = options.decimal or decimal_mark(cells, delimiter, notes)
+    if marked := [names[position] for position in with_unit]:
+        notes.append(f"read without their % or currency sign: {listed(marked)}")
     multiline = any(record.n_lines > 1 for record in found if record.first_line >= n_above)
-    return Layout(delimiter, decimal, names, [names[i] for i in numeric], n_above, multiline)
+    return Layout(
+        delimiter, decimal, names, [names[i] for i in numeric], n_above, set(marked), multiline
+    )
+
+
+def _without_comments(
+    found: list[Record], delimiter: str, told: bool | None, notes: list[str]
+) -> list[Record]:
+    """A comment right above the rows names the columns, if it can. NumPy writes "# x y"."""
+    plain = [record for record in found if not COMMENT.match(record.cells[0])]
+    if len(plain) == len(found) or not plain:
+        return found
+    width, first = _usual_width(plain), plain[0]
+
+    def is_row(cells: list[str]) -> bool:  # such as one that starts with a colour, #ff0000
+        return len(cells) == width and any(is_number(cell.strip()) for cell in cells[1:])
+
+    kept = [
+        r for r in found if not COMMENT.match(r.cells[0]) or (is_row(r.cells) and delimiter != " ")
+    ]
+    above = [record for record in found[:_OPENING] if record.first_line < kept[0].first_line]
+    if (
+        not above
+        or told is False
+        or not any(is_number(without_unit(c.strip())) for c in first.cells)
+    ):
+        return kept
+    last, spaced = above[-1], delimiter == " " and above[-1].cells[0] == "#"
+    names = last.cells[spaced:]
+    if len(names) != width or not last.cells[0].startswith("#"):
+        return kept
+    if delimiter == " " and not (spaced or told):
+        notes.append(
+            f"line {last.first_line + 1} is read as a comment; --header makes it the header"
+        )
+        return kept
+    notes.append(f"the comment in line {last.first_line + 1} names the columns; see --no-header")
+    return [last._replace(cells=names), *kept]
+
+
+def _take_off_units(body: list[list[str]], opening: list[list[str]]) -> list[int]:
+    """The positions of the columns that nearly always hold a percentage or an amount."""
+    positions = []
+    for position, column in enumerate(zip(*body, strict=True)):
+        texts = [cell for cell in column if is_text(cell)]
+        n_marked = sum(without_unit(cell) != cell for cell in texts)
+        if n_marked >= max(0.9 * len(texts), len(column) / 2):
+            positions.append(position)
+            for cells in chain(body, opening):
+                cells[position : position + 1] = map(without_unit, cells[position : position + 1])
+    return positions
 
 
 def _delimiter(lines: list[str]) -> str:
@@ -66,7 +123,7 @@ def _delimiter(lines: list[str]) -> str:
         width = _usual_width(found) if found else 0
         cells = [cell.strip() for r in found if len(r.cells) == width for cell in r.cells]
         # A space or a comma also splits dates, and numbers that another delimiter leaves whole.
-        digits = sum(len(cell) for cell in cells if is_number(cell))
+        digits = sum(len(cell) for cell in cells if is_number(without_unit(cell)))
         return width > 1 and digits > 0, (digits + (width > 1)) / (2 if delimiter == " " else 1)
 
     return max(_DELIMITERS, key=merit)
@@ -75,7 +132,7 @@ def _delimiter(lines: list[str]) -> str:
 def _usual_width(found: list[Record]) -> int:
     """The width of most records that hold a number; of two that tie, the greater."""
     sample = found[:: len(found) // 200 + 1]
-    numeric = [r for r in sample if any(is_number(cell.strip()) for cell in r.cells)]
+    numeric = [r for r in sample if any(is_number(without_unit(c.strip())) for c in r.cells)]
     counts = Counter(len(record.cells) for record in numeric or sample)
     return max(counts, key=lambda width: (counts[width], width))
 
@@ -89,7 +146,12 @@ def _is_numeric(column: tuple[str, ...]) -> bool:
 
 
 def _header(
-    opening: list[Record], width: int, numeric: list[int], body: list[list[str]], told: bool | None
+    opening: list[Record],
+    width: int,
+    numeric: list[int],
+    body: list[list[str]],
+    told: bool | None,
+    notes: list[str],
 ) -> Record | None:
     """The first of the fullest records that have text above the numbers."""
     if told is False:
@@ -106,7 +168,11 @@ def _header(
     while len(full) > 1 and _is_title(full[0][0], full[1][0]) and not full[1][1]:
         del full[0]
     if not full:
-        return record if told or _counts_up(record.cells, body) else None
+        if not told and _counts_up(record.cells, body):
+            line = record.first_line + 1
+            notes.append(f"line {line} is read as a header; --no-header makes it a row")
+            return record
+        return record if told else None
     header, doubtful = max(full, key=lambda pair: _likeness(pair[0].cells, width))
     if doubtful and not told:
         raise ValueError(
@@ -160,4 +226,18 @@ def _names(
         )
     cells = [*cells, *[""] * width][:width]
     named = distinct(cell or f"column {position}" for position, cell in enumerate(cells))
+    below = [record for record in opening if record.first_line > header.first_line][:1]
+    if below and _holds_units(below[0].cells):
+        notes.append(f"line {below[0].first_line + 1} is passed over, as it holds units")
+        header = below[0]
     return list(named), header.first_line + header.n_lines
+
+
+def _holds_units(cells: list[str]) -> bool:
+    cells = [cell for cell in cells if cell]
+    marked = any(
+        _UNIT.fullmatch(cell) and not COMMENT.match(cell) and "#" not in cell for cell in cells
+    )
+    return marked and all(
+        is_text(cell) and not re.search("[0-9]{2}|^[0-9]", cell) for cell in cells
+    )

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from functools import cache
 from typing import Any, NamedTuple
 
-from .text import MAX_LINE, last_line_end
+from .pieces import MAX_LINE, last_line_end
 
 csv.field_size_limit(max(csv.field_size_limit(), 4 * MAX_LINE))
 

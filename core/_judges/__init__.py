@@ -1,0 +1,1 @@
+"""What gives rows their labels and scores."""

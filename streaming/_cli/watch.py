@@ -1,0 +1,132 @@
+"""`trimstream watch`."""
+
+from __future__ import annotations
+
+import signal
+import sys
+import threading
+from argparse import Namespace
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from trimstream.core._seam import dense
+
+from .._files import (
+    Feeder,
+    Labelled,
+    Portion,
+    Table,
+    check_outputs,
+    or_header,
+    reading_options,
+    suspects,
+    write_labelled,
+)
+from .._learner import publisher_of
+from .._outlier_detector import OutlierDetector
+from .files import print_notes, reading, shown
+from .learning import Checkpoints, started
+from .report import BadRows, note
+
+_STEP = 1000  # rows between two writes, and two looks for a signal
+_ADDED = {"score": pa.float64(), "outlier": pa.bool_(), "blame": pa.string()}
+
+
+def watch(arguments: Namespace) -> None:
+    """Score each row as it comes, write it out with the feature most to blame, and learn it."""
+    path, options = arguments.file, reading_options(arguments)._replace(eager=True)
+    check_outputs([path], [arguments.save, "-"])
+    check_outputs(filter(None, [arguments.resume]), ["-"])
+    watcher = _Watcher(started(OutlierDetector, arguments), arguments)
+    with watcher.stopping():
+        _warm_up()
+        with reading(path, options) as table:
+            write_labelled(or_header(watcher.parts(table), table, **_ADDED), sys.stdout.buffer)
+
+
+class _Watcher:
+    def __init__(self, detector: OutlierDetector, arguments: Namespace) -> None:
+        self._detector, self._arguments, self._progress = (
+            detector,
+            arguments,
+            Checkpoints(arguments),
+        )
+        self._bad, self._busy, self._signal = BadRows("line"), False, 0
+
+    @contextmanager
+    def stopping(self) -> Iterator[None]:
+        """Save, however it ends. A signal waits until the rows in hand are learned and written."""
+        main = threading.current_thread() is threading.main_thread()
+        numbers = (signal.SIGINT, signal.SIGTERM) if main else ()
+        handlers = {number: signal.signal(number, self._interrupt) for number in numbers}
+        try:
+            yield
+        finally:
+            self._busy = True
+            if self._arguments.save and (self._progress.n_rows or self._arguments.resume):
+                self._detector.save(self._arguments.save)
+            for number, handler in handlers.items():
+                signal.signal(number, handler)
+            if self._bad.count:
+                note(f"{shown(self._arguments.file)}: no score for {self._bad}")
+
+    def parts(self, table: Table) -> Iterator[Labelled]:
+        if not table.names:
+            return
+        arguments, self._bad = self._arguments, BadRows(table.unit)
+        known = publisher_of(self._detector).summariser.features.names
+        if table.is_empty and not known:
+            return
+        marks = {"weight": arguments.weight, "time": arguments.time}
+        for whole in Feeder(table, known, learning=True, **marks).rows(cells=True):
+            if not known and not self._progress.n_rows:
+                table.notes += suspects(table, whole.batch, whole.valid, scaled=True)
+            print_notes(arguments.file, table)
+            self._bad.add(whole)
+            for start in range(0, whole.batch.size, _STEP):
+                self._busy = True
+                yield self._judged(table, rows := whole.part(slice(start, start + _STEP)))
+                self._progress.count(int(rows.valid.sum()), self._detector)
+                self._busy = False
+                if self._signal:
+                    self._interrupt(self._signal)
+
+    def _judged(self, table: Table, rows: Portion) -> Labelled:
+        detector, names = self._detector, rows.batch.names
+        added: dict[str, list[Any]] = {name: [None] * rows.batch.size for name in _ADDED}
+        for row, values in enumerate(dense(rows.batch.matrix).tolist()):
+            if not rows.valid[row]:
+                detector.n_skipped += 1
+                continue
+            score = detector.score_one(x := dict(zip(names, values, strict=True)))
+            added["score"][row], added["outlier"][row] = score, score > 1
+            if score > self._arguments.only_outliers:
+                added["blame"][row] = str(next(iter(detector.explain_one(x)), ""))
+            weight = 1.0 if rows.weights is None else rows.weights[row]
+            detector.learn_one(x, weight, t=None if rows.times is None else rows.times[row])
+        hidden = [
+            row
+            for row, odd in enumerate(added["outlier"])
+            if self._arguments.only_outliers and not odd
+        ]
+        kept = np.delete(np.arange(rows.batch.size), hidden)
+        columns = {name: pa.array(added[name], kind).take(kept) for name, kind in _ADDED.items()}
+        return Labelled(table, rows.block.only(kept), columns)
+
+    def _interrupt(self, number: int, _: Any = None) -> None:
+        self._signal = number
+        if not self._busy:
+            self._busy = True
+            raise KeyboardInterrupt if number == signal.SIGINT else SystemExit(128 + number)
+
+
+def _warm_up() -> None:
+    """Load the kernels, or compile them, before the first row waits for that."""
+    detector = OutlierDetector(seed=0)
+    for size in (100, 3000):
+        detector.learn_many(np.random.default_rng(0).normal(size=(size, 2)))
+        detector.score_one({0: 0.0, 1: 0.0})

@@ -1,0 +1,165 @@
+"""Damages good files at random. Whatever comes of it must give a result or a `ValueError`.
+
+The tests run a few hundred cases. For a long run: `python -m tests.fuzzing SECONDS`.
+"""
+
+import io
+import json
+import random
+import re
+import resource
+import signal
+import struct
+import sys
+import time
+import traceback
+import zlib
+from collections import Counter
+from datetime import timedelta
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+
+from tests.helpers import bags, blobs, dicts, learned
+from tests.streaming.files.test_reading import SAVED, VECTORS, npy, parquet
+from trimstream.core import Clustering
+from trimstream.core._clustering import clustering_document
+from trimstream.core._storage.container import encode
+from trimstream.streaming import OutlierDetector, RobustKMeans
+from trimstream.streaming._files.feeder import Feeder
+from trimstream.streaming._files.open import open_table
+from trimstream.streaming._files.table import Options
+from trimstream.streaming._files.writing import Labelled, write_labelled
+from trimstream.streaming._saved import any_from_bytes, judge_of
+
+_BITS = [
+    *"\"'\n\r\t,;#%$-.e{}[]: \0",
+    "null",
+    "1e999",
+    "Total",
+    "9" * 30,
+    "\\ud800",
+    "\xff",
+    "-1",
+    "0",
+]
+TABLES = [
+    *(data.encode() if isinstance(data, str) else data for data in SAVED.values()),
+    npy(blobs(9)),
+    parquet(VECTORS),
+    "\n".join(map(json.dumps, VECTORS)).encode(),
+    b"1 qid:3 2:1.5 9:-2\n0 1:1\n",
+]
+
+
+def damaged(data, rng):
+    data = bytearray(data)
+    for _ in range(rng.choice([1, 1, 2, 5])):
+        at, other = rng.randrange(len(data) + 1), rng.randrange(len(data) + 1)
+        bit = rng.choice(
+            [b"", rng.randbytes(1), rng.choice(_BITS).encode(), data[other : other + 20]]
+        )
+        data[at : at + rng.choice([0, 1, len(bit), len(bit), 9])] = bit
+    return bytes(data)
+
+
+def try_table(seed):
+    """Whether it could be read, learned and written back."""
+    rng = random.Random(seed)
+    data, model = damaged(rng.choice(TABLES), rng), RobustKMeans(2, seed=0)
+    try:
+        with open_table(io.BytesIO(data), "file", Options()) as table:
+            portions = list(
+                Feeder(table, learning=True).rows(cells=(labelling := rng.random() < 0.5))
+            )
+            for rows in portions:
+                model.learn_many(rows.good()[0])
+            parts = (Labelled.of(table, rows, judge_of(model)[0]) for rows in portions * labelling)
+            write_labelled(parts, io.BytesIO(), rng.choice(["a.csv", "a.jsonl", "a.parquet"]))
+    except ValueError as error:
+        assert str(error).startswith("file: ")
+        return False
+    return True
+
+
+@cache
+def saved_files():
+    dense = learned(RobustKMeans(2, size=16, seed=0, init=np.eye(2)), dicts(blobs(520)))
+    sparse = learned(RobustKMeans(2, size=16, seed=0, metric="cosine", window=400), bags(530)[0])
+    timed = OutlierDetector(half_life=timedelta(1), seed=0)
+    timed.learn_many(blobs(40), t=np.arange(40))
+    for model in dense, sparse, timed:
+        model.refresh()
+    old = (Path(__file__).parent / "fixtures/v1/window.trim").read_bytes()
+    export = encode("clustering", clustering_document(sparse.clustering))
+    return [dense.to_bytes(), sparse.to_bytes(), timed.to_bytes(), old, export]
+
+
+def try_saved(seed):
+    """Whether it opened and went on. Its checksum is valid, so the damage reaches the parser."""
+    rng = random.Random(seed)
+    data = rng.choice(saved_files())
+    magic, version, size, _ = struct.unpack_from("<8sIQQ", data)
+    header, body = data[28 : 28 + size], bytearray(data[28 + size : -4])
+    if rng.random() < 0.3:
+        body[rng.randrange(len(body))] = rng.randrange(256)
+    else:
+        value = rng.choice(
+            list(re.finditer(rb'(?<=":)[^\[{][^,}\]]*|(?<=":)\[[^\[\]{]*\]', header))
+        )
+        lie = rng.choice(
+            [
+                b"null",
+                b"0",
+                b"1",
+                b"-1",
+                b"true",
+                b"1e300",
+                b"NaN",
+                b'"x"',
+                b"[]",
+                b"{}",
+                b"[1,1]",
+                b"9" * 25,
+            ]
+        )
+        header = header[: value.start()] + lie + header[value.end() :]
+    content = struct.pack("<8sIQQ", magic, version, len(header), len(body)) + header + body
+    try:
+        with np.errstate(all="ignore"):
+            _use(any_from_bytes(content + struct.pack("<I", zlib.crc32(content))))
+    except ValueError:
+        return False
+    return True
+
+
+def _use(saved):
+    x = dict.fromkeys(judge_of(saved)[1][:2], 1.0)
+    judge_of(saved)[0].one(x)
+    if not isinstance(saved, Clustering):
+        for _ in range(600 if isinstance(saved, RobustKMeans) else 30):
+            saved.learn_one(x, t=50 if isinstance(saved.half_life, timedelta) else None)
+        saved.score_one(x)
+        saved.to_bytes()
+
+
+if __name__ == "__main__":
+    resource.setrlimit(resource.RLIMIT_AS, (2**33, 2**33))
+    deadline, seed, faults = time.monotonic() + float(sys.argv[1]), 0, Counter()
+    while time.monotonic() < deadline:
+        for attempt in [try_table] + [try_saved] * (seed % 3 == 0):
+            signal.alarm(60)
+            try:
+                attempt(seed)
+            except Exception as error:
+                fault = (
+                    attempt.__name__,
+                    type(error).__name__,
+                    traceback.extract_tb(error.__traceback__)[-1].line,
+                )
+                faults[fault] += 1
+                if faults[fault] == 1:
+                    print(seed, *fault, repr(error)[:150], flush=True)
+        seed += 1
+    print(f"{seed:,} seeds, {faults.total()} faults")

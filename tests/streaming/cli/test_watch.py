@@ -1,0 +1,80 @@
+"""`watch`, and rows that come slowly through a pipe."""
+
+import io
+import json
+import select
+import signal
+import subprocess
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+
+from tests.helpers import COMMAND, FRAME
+from trimstream.streaming import OutlierDetector
+from trimstream.streaming._learner import publisher_of
+
+PIPES = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
+ODD = pd.concat([FRAME, pd.DataFrame({"a": [20, None], "b": [900, 1], "id": "=odd"})])
+
+
+def test_it_scores_each_row_before_it_learns_it(run):
+    ODD.to_csv("odd.csv", index=False)
+    out, err = run("watch odd.csv --seed 0 --save model")
+    found, twin = pd.read_csv(io.StringIO(out)), OutlierDetector(seed=0)
+    assert list(found.columns) == ["a", "b", "id", "score", "outlier", "blame"]
+    expected = [
+        (twin.score_one(x), twin.learn_one(x))[0] for x in ODD[["a", "b"]][:-1].to_dict("records")
+    ]
+    assert_allclose(found["score"][:-1], expected)
+    assert found.iloc[-2, 2:].drop("score").tolist() == ["'=odd", True, "b"]
+    assert found.iloc[-1, 3:].isna().all() and "no score for 1 bad row, at line 903" in err
+    assert OutlierDetector.load("model").n_skipped == 1
+
+
+def test_it_resumes_on_json_lines_and_prints_only_outliers(run):
+    run("watch rows.csv --seed 0 --save model")
+    ODD[-60:].to_json("odd.jsonl", orient="records", lines=True)
+    found = list(
+        map(json.loads, run("watch odd.jsonl --resume model --only-outliers").out.splitlines())
+    )
+    assert len(found) < 10 and all(row["outlier"] for row in found)
+    assert (found[-1]["b"], found[-1]["blame"]) == (900, "b")
+    run("merge model model -o twice")
+    assert ",-1," in run("label twice rows.csv").out
+
+
+def test_it_forgets_by_a_time_column(run):
+    FRAME.assign(at=np.arange(900) * 60).to_csv("timed.csv", index=False)
+    run("watch timed.csv --time at --window 2h --save model")
+    assert 120 <= publisher_of(OutlierDetector.load("model")).summariser.state.weight <= 135
+
+
+def echoed(process, lines):
+    """Each line comes back before the next one is sent."""
+    for line in lines:
+        process.stdin.write(line.encode() + b"\n")
+        assert select.select([process.stdout], [], [], 120)[0]
+        for _ in line.splitlines():
+            yield process.stdout.readline().decode()
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+def test_a_slow_pipe_is_answered_row_by_row_and_a_signal_saves(tmp_path, number):
+    command = [*COMMAND, "watch", "-", "--save=model"]
+    with subprocess.Popen(command, cwd=tmp_path, bufsize=0, **PIPES) as process:
+        assert list(echoed(process, ["a,b\n1,2", "3,4"]))[1:] == [
+            "1,2,0,false,\n",
+            "3,4,0,false,\n",
+        ]
+        process.send_signal(number)
+        assert process.wait() == 128 + number
+    assert publisher_of(OutlierDetector.load(tmp_path / "model")).summariser.state.clock == 2
+
+
+def test_label_answers_a_slow_pipe_too(run):
+    run("fit rows.csv -k 3 --save model")
+    with subprocess.Popen([*COMMAND, "label", "model", "-"], bufsize=0, **PIPES) as process:
+        lines = echoed(process, ['{"a": 0, "b": 0}', '{"a": 0, "b": 99}'])
+        assert [json.loads(line)["cluster"] < 0 for line in lines] == [False, True]
