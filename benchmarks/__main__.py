@@ -8,6 +8,8 @@ NAMES = [
     "scoreboard",
     "batches",
     "rows",
+    "text",
+    "detection",
     "quality",
     "scaling",
     "offline",

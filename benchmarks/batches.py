@@ -2,8 +2,12 @@
 
 from functools import partial
 
+import numpy as np
 from sklearn.cluster import MiniBatchKMeans
+from threadpoolctl import threadpool_limits
 
+from trimstream.core import trimmed_cost
+from trimstream.core._kernels.distances import nearest
 from trimstream.streaming import RobustKMeans
 
 from . import peers
@@ -26,13 +30,30 @@ def measure(name, k, stream):
             "predict": partial(model.predict_many, rows),
             "peer predict": partial(peer.predict, rows),
         },
-        repeats=5,
+        repeats=3,
     )
     pairs = ["peer/whole", "peer small/small", "peer predict/predict", "one thread/two threads"]
     ratios = [seconds[slow] / seconds[fast] for slow, fast in (pair.split("/") for pair in pairs)]
-    return name, f"{best[0]:,}; {best[1]}", *ratios
+    costs = [trimmed_cost(rows, own, 0.02) for own in (model.clustering.centers, stream.centers)]
+    return name, f"{costs[0] / costs[1]:.3f}", *ratios
+
+
+def kernel_rates():
+    """Billions of multiply-adds a second on one thread, with no clusters to prune the search."""
+    rng = np.random.default_rng(0)
+    for width, k in (50, 1000), (784, 100), (10, 50):
+        rows, centers = (rng.normal(size=(n, width)).astype(np.float32) for n in (40_000, k))
+        with threadpool_limits(1):
+            seconds = alternating(
+                {"ours": partial(nearest, rows, centers), "BLAS": partial(np.dot, rows, centers.T)}
+            )
+        yield f"{width} columns, k = {k}", *(rows.size * k / own / 1e9 for own in seconds.values())
 
 
 def main(_):
-    header = ["rows", "its best batch; threads", "learn and solve", "in batches of 1,024"]
+    table(
+        ["billion multiply-adds a second", "nearest centres", "BLAS, the products alone"],
+        kernel_rates(),
+    )
+    header = ["rows", "cost", "learn and solve", "in batches of 1,024"]
     table([*header, "predict", "two threads over one"], (measure(*s) for s in peers.shapes()))

@@ -1,5 +1,6 @@
-"""`trimstream fit` on a CSV file of 1 GB, against only reading it with pyarrow."""
+"""`trimstream fit` on CSV and JSON Lines files of 500 MB, against only reading it with pyarrow."""
 
+import json
 import tempfile
 from functools import partial
 from pathlib import Path
@@ -21,27 +22,30 @@ print(*(line.split()[1] for line in open("/proc/self/status") if "VmHWM" in line
 """
 
 _READ = """
-import sys, pyarrow.csv as csv
-for _ in csv.open_csv(sys.argv[1], csv.ReadOptions(block_size=int(sys.argv[2]))):
+import sys, pyarrow.KIND as module
+for _ in module.open_KIND(sys.argv[1], module.ReadOptions(block_size=int(sys.argv[2]))):
     pass
 """
 
 
-def measure(path, decimals):
-    rows = scatter(0, n=200_000, d=32, k=20).rows.round(decimals)
+def measure(path, kind):
+    rows = scatter(0, n=200_000, d=32, k=20).rows.round(6)
     part = pa.table({f"x{column}": values for column, values in enumerate(rows.T)})
-    with pyarrow.csv.CSVWriter(path, part.schema) as writer:
-        while path.stat().st_size < 1e9:
-            writer.write(part)
-    reads = [partial(in_new_process, _READ, path, size) for size in (2**18, 2**20, 2**22)]
+    pyarrow.csv.write_csv(part, path)
+    header, _, text = path.read_text().partition("\n")
+    if kind == "json":
+        header, text = "", "".join(json.dumps(row) + "\n" for row in part.to_pylist())
+    path.write_text(f"{header}\n".lstrip() + text * round(5e8 / len(text)))
+    code = _READ.replace("KIND", kind)
+    reads = [partial(in_new_process, code, path, size) for size in (2**20, 2**22)]
     fit, read = partial(in_new_process, _FIT, path), min(reads, key=lambda read: timed(read)[0])
     turns = [(*timed(fit), timed(read)[0]) for _ in range(3)]
     own, peer = (median(turn[side] for turn in turns) for side in (0, 2))
     megabytes = max(turn[1][0] for turn in turns) / 1000
-    return decimals, own, peer, own / peer, megabytes
+    return kind, own, peer, own / peer, megabytes
 
 
 def main(_):
     with tempfile.TemporaryDirectory() as folder:
-        lines = (measure(Path(folder, "rows.csv"), decimals) for decimals in (4, 15))
-        table(["decimals", "`fit`, seconds", "pyarrow", "ratio", "peak MB of `fit`"], lines)
+        lines = (measure(Path(folder, "rows"), kind) for kind in ("csv", "json"))
+        table(["format", "`fit`, seconds", "pyarrow", "ratio", "peak MB of `fit`"], lines)

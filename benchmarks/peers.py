@@ -1,7 +1,5 @@
 """Each contender as a function from rows to centres, at the settings that suit it best."""
 
-import numpy as np
-from river import cluster
 from sklearn.cluster import KMeans, MiniBatchKMeans
 from threadpoolctl import ThreadpoolController
 
@@ -28,12 +26,14 @@ def batches(rows, size):
     return (rows[start : start + size] for start in range(0, len(rows), size))
 
 
-def ours(rows, k, share, batch=None, n_threads=None, seed=0):
-    """One pass, and the solve."""
+def ours(rows, k, share, batch=None, n_threads=None, seed=0, refresh=False):
+    """One pass, and the first read."""
     model = RobustKMeans(k, share, seed=seed, n_threads=n_threads)
     for part in batches(rows, batch or len(rows)):
         model.learn_many(part)
-    return model.clustering.centers
+    if refresh:
+        model.refresh()
+    return model.clustering
 
 
 def mini_batch(rows, k, batch, n_threads, seed=0):
@@ -48,10 +48,13 @@ def best_mini_batch(rows, k, sizes=(1024, 2048, 4096, 8192, 16384, 32768, 65536,
     """The batch size and thread count that are fastest on these rows."""
     seconds = {}
     for n_threads in THREADS:
-        for size in sizes:
-            runs = (timed(lambda s=size, t=n_threads: mini_batch(rows, k, s, t))[0] for _ in "12")
+        for size in (size for size in sizes if size >= k):
+            runs = (
+                timed(lambda s=size, t=n_threads: mini_batch(rows, k, s, t))[0]
+                for _ in range(1 + (k < 200))
+            )
             seconds[size, n_threads] = min(runs)
-            if seconds[size, n_threads] > 2 * min(
+            if seconds[size, n_threads] > 1.6 * min(
                 s for (_, t), s in seconds.items() if t == n_threads
             ):
                 break
@@ -73,20 +76,5 @@ def faiss_kmeans(rows, k, n_threads, seed=0):
     return model.centroids
 
 
-RIVER = {
-    "river KMeans": lambda k, seed: cluster.KMeans(k, seed=seed),
-    "river STREAMKMeans": lambda k, seed: cluster.STREAMKMeans(10 * k, k, seed=seed),
-    "river CluStream": lambda k, seed: cluster.CluStream(
-        k, max(100, 2 * k), time_gap=250, seed=seed
-    ),
-}
-
-
 def as_dicts(rows):
     return [dict(enumerate(row)) for row in rows.tolist()]
-
-
-def river_centers(model, dicts):
-    for x in dicts:
-        model.learn_one(x)
-    return np.array([[center[name] for name in dicts[0]] for center in model.centers.values()])

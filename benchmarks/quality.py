@@ -8,9 +8,9 @@ from trimstream.streaming import RobustKMeans
 
 from .hard_streams import STREAMS
 from .measuring import available, table
-from .real_streams import STREAM_CASES
+from .real_streams import LARGE_CASES, STREAM_CASES
 
-SEEDS = range(5)
+SEEDS = range(3)
 
 
 def one_pass(rows, k, share, seed):
@@ -38,7 +38,6 @@ def in_parts(n_parts):
 WAYS = {
     "recorded": one_pass,
     "shuffled": shuffled,
-    "1 part": in_parts(1),
     "10 parts": in_parts(10),
     "1,000 parts": in_parts(1000),
 }
@@ -65,7 +64,7 @@ def main(folder):
     header = ["mean (worst)", *WAYS, "flagged over the budget"]
     real = (
         measure(f"{case.name}, k = {case.n_clusters}", [(rows, *case[1:])] * len(SEEDS))
-        for case, rows in available(STREAM_CASES, folder)
+        for case, rows in available(STREAM_CASES + LARGE_CASES[1:3], folder)
     )
     table(header, real)
     table(header, (measure(name, planted(make)) for name, make in STREAMS.items()))

@@ -37,6 +37,9 @@ model.predict_many(rows)
 model.learn_one({0: 1.0})
 model.refresh()
 model.predict_one({0: 1.0})
+singles = RobustKMeans(3)
+singles.learn_many(rows.astype(numpy.float32))
+singles.predict_many(rows.astype(numpy.float32))
 print(time.perf_counter() - start)
 """
 
@@ -50,7 +53,7 @@ def in_new_process(code, *arguments, **environment):
 def main(_):
     counts = 2_000_000, 20_000_000
     in_new_process(_GROW, counts[0])
-    turns = [[in_new_process(_GROW, n) for n in counts] for _ in range(5)]
+    turns = [[in_new_process(_GROW, n) for n in counts] for _ in range(3)]
     short, long = ([*map(median, zip(*runs, strict=True))] for runs in zip(*turns, strict=True))
     lines = [[f"{counts[0]:,}", *short], [f"{counts[1]:,}", *long]]
     ratios = ["ratio", *(b / a for a, b in zip(short, long, strict=True))]

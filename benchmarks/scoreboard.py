@@ -1,9 +1,9 @@
-"""Rate, trimmed cost and peak memory beside every peer, on the same rows."""
+"""Time, trimmed cost and memory on the real cases, beside MiniBatchKMeans, KMeans and faiss."""
 
+from collections import defaultdict
 from functools import partial
 from itertools import product
-from statistics import median
-from typing import NamedTuple
+from statistics import geometric_mean, median
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -11,96 +11,110 @@ from matplotlib.figure import Figure
 from trimstream.core import trimmed_cost
 
 from . import peers
-from .hard_streams import scatter
 from .measuring import PICTURES, available, peak_megabytes, table, timed
-from .real_streams import STREAM_CASES
+from .real_streams import LARGE_CASES, STREAM_CASES, Case
 
-# River's models would take hours over every row, so they get about this many, evenly spaced.
-_RIVER_ROWS = {"river KMeans": 20_000, "river STREAMKMeans": 20_000, "river CluStream": 1000}
-_SLOW_SECONDS = 2.0  # a slower contender runs only once
-
-
-class Score(NamedTuple):
-    rate: float  # million rows a second
-    cost: float  # over the reference
-    megabytes: float
-
-
-def streams(folder):
-    """A name, the rows, k, the share, and the reference cost."""
-    for name, k, stream in peers.shapes():
-        yield name, stream.rows, k, 0.02, trimmed_cost(stream.rows, stream.centers, 0.02)
-    clean = scatter(0, n=1_000_000, d=32, k=20, fraction=0).rows
-    blob = np.random.default_rng(0).normal(size=(500_000, 32))
-    for name, rows, share, n_init in ("no outliers", clean, 0, 10), ("no clusters", blob, 0.02, 1):
-        reference = trimmed_cost(rows, peers.kmeans(rows, 20, None, n_init=n_init), share)
-        yield f"{name}, {len(rows):,} × 32", rows, 20, share, reference
-    for case, rows in available(STREAM_CASES, folder):
-        yield f"{case.name}, k = {case.n_clusters}", rows, *case[1:]
+BATCH = 65_536
+_SLOW_SECONDS = 3.0  # a slower contender runs only once
+OURS, REFRESHED, MINI_BATCH = "trimstream", "with `refresh()`", "MiniBatchKMeans"
 
 
 def contenders(rows, k, share):
-    """For each name: a function of the seed that gives centres, and how many rows it is fed."""
+    """For each name: a function of the seed that gives centres."""
     runs = {
-        "trimstream": partial(peers.ours, rows, k, share),
-        "MiniBatchKMeans": partial(peers.mini_batch, rows, k, *peers.best_mini_batch(rows, k)),
+        OURS: lambda seed: peers.ours(rows, k, share, BATCH, seed=seed).centers,
+        MINI_BATCH: partial(peers.mini_batch, rows, k, *peers.best_mini_batch(rows, k)),
+        REFRESHED: lambda seed: peers.ours(rows, k, share, BATCH, seed=seed, refresh=True).centers,
     }
     for name, peer in {"KMeans": peers.kmeans, "faiss": peers.faiss_kmeans}.items():
-        trials = {t: timed(partial(peer, rows[::30], k, t))[0] for t in peers.THREADS}
-        n_threads = min(trials, key=trials.get)
-        runs[name] = partial(peer, rows, k, n_threads)
-    fed = {name: (run, len(rows)) for name, run in runs.items()}
-    for name, make in peers.RIVER.items() if rows.shape[1] <= 64 else ():
-        dicts = peers.as_dicts(rows[:: max(len(rows) // _RIVER_ROWS[name], 1)])
-        fed[name] = lambda seed, m=make, d=dicts: peers.river_centers(m(k, seed), d), len(dicts)
-    return fed
+        some = rows[:: max(len(rows) // 20_000, 1)]
+        trials = {t: timed(partial(peer, some, min(k, 20), t))[0] for t in peers.THREADS}
+        runs[name] = partial(peer, rows, k, max(trials) if k > 50 else min(trials, key=trials.get))
+    return runs
 
 
-def measure(rows, k, share, reference):
-    fed, runs, megabytes = contenders(rows, k, share), {}, {}
-    for name, (run, _) in fed.items():
-        megabytes[name], first = peak_megabytes(partial(timed, partial(run, seed=0)))
-        runs[name] = [first] if first[0] > _SLOW_SECONDS else []
-    quick = [name for name in fed if not runs[name]]
-    for seed, name in product(range(3), quick):
-        runs[name].append(timed(partial(fed[name][0], seed=seed)))
+def measure(case, rows):
+    """For each contender: its median seconds, and its mean cost over the best known."""
+    runs, results = contenders(rows, *case[1:3]), defaultdict(list)
+    for seed, name in product(range(5), runs):
+        if not seed or (
+            results[name][0][0] < _SLOW_SECONDS and (seed < 3 or name in (OURS, MINI_BATCH))
+        ):
+            results[name].append(timed(partial(runs[name], seed=seed)))
+    costs = partial(trimmed_cost, rows, outlier_fraction=case.outlier_fraction)
     return {
-        name: Score(
-            fed[name][1] / median(seconds for seconds, _ in own) / 1e6,
-            median(trimmed_cost(rows, centers, share) for _, centers in own) / reference,
-            megabytes[name],
-        )
-        for name, own in runs.items()
+        name: (median(s for s, _ in own), np.mean([costs(c) for _, c in own]) / case.best_cost)
+        for name, own in results.items()
     }
 
 
-def draw(board):
-    figure = Figure(figsize=(8, 5), dpi=110, layout="constrained")
-    axes = figure.subplots()
-    for name, marker in zip(next(iter(board.values())), "os^Dv<>", strict=True):
-        scores = [line[name] for line in board.values() if name in line]
-        places = [score.rate for score in scores], [min(score.cost, 100) for score in scores]
-        axes.scatter(*places, marker=marker, label=name, alpha=0.8)
-    axes.set(xscale="log", yscale="log", xlabel="million rows a second")
-    axes.set(ylabel="trimmed cost over the reference (100 or more at the top)")
-    axes.set_title("One mark for each stream: lower right is better")
-    figure.legend(loc="outside right center", frameon=False)
+def own_figures(case, rows):
+    """The peak megabytes, the estimated cost over the true one, and flags over the budget."""
+    megabytes, found = peak_megabytes(partial(peers.ours, rows, *case[1:3], BATCH))
+    true, flagged = (
+        trimmed_cost(rows, found.centers, case.outlier_fraction),
+        found.predict(rows) < 0,
+    )
+    return (
+        f"{megabytes:.0f}",
+        f"{found.cost / true:.3f}",
+        f"{flagged.mean() / case.outlier_fraction:.2f}",
+    )
+
+
+def draw(board, large):
+    figure = Figure(figsize=(10, 4.4), dpi=110, layout="constrained")
+    groups = {"Large cases": large, "Small or narrow streams": [n for n in board if n not in large]}
+    for axes, (title, names) in zip(figure.subplots(1, 2), groups.items(), strict=True):
+        for name, marker in zip(next(iter(board.values())), "os*^D", strict=True):
+            times = [board[case][name][0] / board[case][MINI_BATCH][0] for case in names]
+            label = name.replace("with `refresh()`", "trimstream, refreshed") * (names is large)
+            axes.scatter(
+                times,
+                [board[case][name][1] for case in names],
+                marker=marker,
+                label=label,
+                alpha=0.8,
+            )
+        axes.set(
+            xscale="log",
+            title=title,
+            xlabel="time over MiniBatchKMeans'",
+            ylabel="trimmed cost over the best known",
+        )
+        if names is not large:
+            axes.set_yscale("log")
+        axes.axhline(1, color="0.8", zorder=0)
+    figure.suptitle("One mark for each real case: lower left is better")
+    figure.legend(loc="outside lower center", ncols=5, frameon=False)
     figure.savefig(PICTURES / "scoreboard.png")
 
 
+def many_clusters(folder):
+    for _, rows in available([Case("glove", 4096, 0.02, 0)], folder):
+        runs = {OURS: lambda r=rows: peers.ours(r, 4096, 0.02, BATCH).centers}
+        runs["faiss"] = partial(peers.faiss_kmeans, rows, 4096, max(peers.THREADS))
+        for name, run in runs.items():
+            seconds, centers = timed(run)
+            yield name, seconds, f"{trimmed_cost(rows, centers, 0.02):,.0f}"
+
+
 def main(folder):
-    board, limits = {}, {}
-    peers.ours(scatter(0).rows, 12, 0.02)
-    for name, rows, *case in streams(folder):
-        board[name] = measure(rows, *case)
-        limits[name] = len(rows) / min(timed(rows.max)[0] for _ in range(3)) / 1e6
+    board, own, large = {}, {}, []
+    for case, rows in available(LARGE_CASES + STREAM_CASES, folder):
+        name = f"{case.name}, k = {case.n_clusters}"
+        peers.ours(rows[:50_000], 10, 0.02, refresh=True)
+        board[name], own[name] = measure(case, rows), own_figures(case, rows)
+        large += [name] * (case in LARGE_CASES)
         print(f"measured {name}", flush=True)
-    names = list(next(iter(board.values())))
-    for field, title in enumerate(["million rows a second", "trimmed cost", "peak MB"]):
-        lines = [
-            [stream, *(line[name][field] if name in line else "not run" for name in names)]
-            + [limits[stream]] * (field == 0)
-            for stream, line in board.items()
-        ]
-        table([title, *names] + ["one read, one thread"] * (field == 0), lines)
-    draw(board)
+    cells = {
+        case: [f"{s:.2f} s, {cost:.3f}" for s, cost in line.values()]
+        for case, line in board.items()
+    }
+    table(["seconds, and cost", *next(iter(board.values()))], ([c, *cells[c]] for c in board))
+    table(["trimstream", "peak MB", "estimated cost", "flagged"], ([c, *own[c]] for c in own))
+    for slow, fast in (MINI_BATCH, OURS), ("KMeans", REFRESHED):
+        if ratios := [board[case][slow][0] / board[case][fast][0] for case in large]:
+            print(f"\n{slow} over {fast}: {geometric_mean(ratios):.2f}, lowest {min(ratios):.2f}")
+    table(["glove, k = 4,096", "seconds", "trimmed cost"], many_clusters(folder))
+    draw(board, large)

@@ -51,6 +51,13 @@ def test_the_backfill_example():
     assert "now holds 49,097 rows" in python(ROOT / "examples" / "backfill.py")
 
 
+def test_the_topics_example(tmp_path):
+    assert "penguins" in python(ROOT / "examples" / "topics.py")
+    (tmp_path / "texts").write_text("red apple\ngreen apple\n\nfast car\nslow car\n")
+    output = python(ROOT / "examples" / "topics.py", tmp_path / "texts", "-k2")
+    assert "2 texts: apple" in output and "2 texts: car" in output
+
+
 def test_the_demo():
     output = python(ROOT / "examples" / "shuttle.py", env={**os.environ, "COLUMNS": "80"})
     assert "by the final model: precision 0.9" in output

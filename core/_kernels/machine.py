@@ -12,11 +12,11 @@ _CGROUPS = Path("/sys/fs/cgroup")
 
 def cores() -> int:
     own = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return math.ceil(min(own or 1, core_quota(_CGROUPS)))
+    return math.ceil(min(own or 1, core_quota()))
 
 
 @cache
-def core_quota(root: Path) -> float:
+def core_quota(root: Path = _CGROUPS) -> float:
     """By version 2 of control groups, or by version 1. Either has a quota and its period."""
     pairs = [
         *_numbers(root, "cpu.max"),

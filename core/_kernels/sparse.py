@@ -98,13 +98,12 @@ class Sparse:
         rows = Sparse.of_parts(self.values, columns.astype(np.int32), self.csr.indptr, len(used))
         return used.tolist(), rows
 
-    def pruned(self, count: int) -> Sparse:
-        """With only the `count` largest values of each row."""
-        lengths = np.diff(self.csr.indptr)
-        if lengths.max(initial=0) <= count:
-            return self
+    def pruned(self, count: int, floors: Array) -> Sparse:
+        """With at most the `count` largest values of each row, and none below its floor."""
         csr = self.csr.copy()
-        for row in np.flatnonzero(lengths > count):
+        csr.data[np.abs(csr.data) < floors[self.owners]] = 0.0
+        csr.eliminate_zeros()
+        for row in np.flatnonzero(np.diff(csr.indptr) > count):
             values = csr.data[csr.indptr[row] : csr.indptr[row + 1]]
             values[np.abs(values).argpartition(-count)[:-count]] = 0.0
         csr.eliminate_zeros()

@@ -29,7 +29,7 @@ Packed = tuple[bytes, Entries | None]  # the known values, and any unknown featu
 
 _TOP_BYTES = slice(7 if sys.byteorder == "little" else 0, None, 8)
 # NaN, infinity and every double near `MAX_VALUE` are known by their top byte.
-_PLAIN_TOPS = bytes(byte for byte in range(256) if byte & 0x7F < 0x5A)
+_ODD_TOPS = bytes(0xFF * (byte & 0x7F >= 0x5A) for byte in range(256))
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,17 +44,18 @@ class Features:
     cosine: bool = False  # whether rows are brought to length 1
     sparse: bool = False
     n_columns: int = 0  # as in `Batch`
+    width: int = field(init=False)
+    pack_usual: Callable[[Row], bytes | None] = field(init=False, repr=False)  # see `_packer`
 
     def __post_init__(self) -> None:
-        if not self.sparse:
-            check_width(len(self.names))
+        check_width(0 if self.sparse else len(self.names))
+        object.__setattr__(self, "width", len(self.names))
+        object.__setattr__(
+            self, "pack_usual", (lambda _: None) if self.sparse else _packer(self.names)
+        )
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Features, (self.names, self.scale_of, self.cosine, self.sparse, self.n_columns)
-
-    @cached_property
-    def width(self) -> int:
-        return len(self.names)
 
     @cached_property
     def columns(self) -> dict[Hashable, int]:
@@ -121,14 +122,8 @@ class Features:
 
     def pack(self, x: Row) -> Packed:
         """One dense row as finite doubles in this order, not yet scaled."""
-        # The usual row is checked and packed without a loop in Python.
-        if type(x) is dict and len(x) == self.width:
-            try:
-                packed = self._struct.pack(*self._getter(x))
-                if not packed[_TOP_BYTES].translate(None, _PLAIN_TOPS):
-                    return packed, None
-            except (KeyError, struct.error):
-                pass
+        if packed := self.pack_usual(x):
+            return packed, None
         values, unknown = memoryview(bytearray(8 * self.width)).cast("d"), {}
         for feature, value in self.entries(x).items():
             if feature in self.columns:
@@ -142,7 +137,7 @@ class Features:
         if self.sparse or values.dtype.kind not in "fiu" or values.shape != (self.width,):
             return None
         packed = values.astype(float).tobytes()
-        return None if packed[_TOP_BYTES].translate(None, _PLAIN_TOPS) else packed
+        return packed if packed[_TOP_BYTES].translate(_ODD_TOPS).isascii() else None
 
     def entries(self, x: Row, limited: bool = True) -> Entries:
         """A copy of one row, with finite floats for values."""
@@ -159,13 +154,22 @@ class Features:
             entries[feature] = value
         return entries
 
-    @cached_property
-    def _struct(self) -> struct.Struct:
-        return struct.Struct(f"{self.width}d")
 
-    @cached_property
-    def _getter(self) -> Callable[[Row], Any]:
-        return itemgetter(*self.names) if self.width > 1 else lambda x: [x[n] for n in self.names]
+def _packer(names: Names) -> Callable[[Row], bytes | None]:
+    """Checks and packs a dict of just these features without a loop in Python, or gives None."""
+    width, pack = len(names), struct.Struct(f"{len(names)}d").pack
+    get: Any = itemgetter(*names) if width > 1 else lambda x: [x[name] for name in names]
+
+    def packed(x: Row) -> bytes | None:
+        if type(x) is not dict or len(x) != width:
+            return None
+        try:
+            row = pack(*get(x))
+        except (KeyError, struct.error):
+            return None
+        return row if row[_TOP_BYTES].translate(_ODD_TOPS).isascii() else None
+
+    return packed
 
 
 def divided(values: Array, scales: Array) -> Array:

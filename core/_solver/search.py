@@ -48,13 +48,9 @@ def search(
             break
         moves = Moves(objective.part(count, rng, best), n_clusters, rng)
         own, rival = moves.settled(best.centers), moves.fresh(rng.choice(LADDER))
-        found, chance = (
-            moves.crossed(own, rival),
-            (moves.objective is not objective) * n_clusters / count / 3,
-        )
-        idle += 1 + (
-            abs(rival.cost - own.cost) < 3 * _GAIN * own.cost
-        )  # found twice: likely the best
+        twice = abs(rival.cost - own.cost) < 3 * _GAIN * own.cost  # so it is likely the best
+        found = moves.crossed(own, rival)
+        idle, chance = idle + 1 + twice, (moves.objective is not objective) * n_clusters / count / 3
         if found.cost < (1 - _GAIN - chance) * own.cost:
             trial = objective.lloyd(objective.evaluate(found.centers), 100, tolerance, STRIDE)
             if trial.cost < best.cost - noise * (best is start):

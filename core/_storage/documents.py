@@ -30,7 +30,7 @@ def features_document(features: Features) -> Document:
 def features_from(document: Document, cosine: bool = False) -> Features:
     names, n_columns = tuple(map(_name, document["features"])), document["n_columns"]
     require(len(set(names)) == len(names), "a feature is named twice")
-    whole_number("n_columns", n_columns, 0, MAX_COLUMNS)
+    whole_number("n_columns", n_columns, 0, MAX_COLUMNS * bool(document["sparse"]))
     scale_of = checked_scales({_name(name): scale for name, scale in document["scales"]})
     return Features(names, scale_of, cosine, bool(document["sparse"]), n_columns)
 

@@ -23,6 +23,7 @@ from .._solver.points import Points
 from .seeds import CEILING, FLOOR, PROBE_SIZE, far_seeds, near_seeds, typical
 from .settings import Quota
 
+_FAINT = 0.01  # of a cell's deviation: a sparse mean's smaller values only name rare words
 _NEAR_RINGS = 3  # up to the ceiling
 _TAILS = np.array([1 / 8, 1 / 32, 1 / 128])  # the share of the points beyond each tier
 
@@ -67,7 +68,7 @@ def reduced(points: Points, seeds: Array, quota: Quota, rng: np.random.Generator
     spreads = np.maximum(costs[used] / weights[used] - lengths, 0.0)
     reaches = np.sqrt(farthest[used]) + np.sqrt(lengths)
     if isinstance(rows, Sparse):  # a mean has every word of its rows, so the rarer ones go
-        lost = gaps(rows, rows := rows.pruned(quota.terms))
+        lost = gaps(rows, rows := rows.pruned(quota.terms, _FAINT * np.sqrt(spreads)))
         spreads, reaches = spreads + lost, reaches + np.sqrt(lost)
     return Reduction(Points(rows, weights[used], spreads), reaches, used.cumsum() - 1, cells, tiers)
 

@@ -66,24 +66,20 @@ class Summariser:
 
     def add_row(self, x: Row, weight: Any = 1.0, seconds: float | None = None) -> float:
         """Add one row and return its weight, or raise `BadRowError` and add nothing."""
-        features = self.features
-        row, unknown = (features.entries(x), None) if features.sparse else features.pack(x)
-        if type(weight) is not float or not 0 < weight <= MAX_WEIGHT:
-            if not 0 <= as_float(weight) <= MAX_WEIGHT:
-                raise BadRowError(weight_fault(weight))
-            if not (weight := as_float(weight)):
-                return 0.0
-        if unknown:
-            depth = sum(map(bool, features.entries(x).values()))
-            self._change(with_names, naturally_sorted(unknown), depth)
-            return self.add_row(x, weight, seconds)
-        self.add_packed(row, weight if seconds is None else (weight, seconds))
+        row: Any = self.features.pack_usual(x)
+        if not row or type(weight) is not float or not 0 < weight <= MAX_WEIGHT:
+            row, weight = self._unusual(x, weight)
+        if weight:
+            queue = self._held[1]
+            queue += row, weight if seconds is None else (weight, seconds)
+            self._room -= len(row) + _BYTES_BESIDE_A_ROW
+            if self._room < 0:
+                _ = self.state
         return weight
 
-    def add_packed(self, row: bytes | Entries, marks: Any = 1.0) -> None:
-        """Add one row that `features` has packed, with its weight, or its weight and time."""
-        queue = self._held[1]
-        queue += row, marks
+    def add_packed(self, row: bytes) -> None:
+        """Add one row that `features` has packed."""
+        self._held[1].extend((row, 1.0))
         self._room -= len(row) + _BYTES_BESIDE_A_ROW
         if self._room < 0:
             _ = self.state
@@ -126,6 +122,18 @@ class Summariser:
         layers = self.state.history.layers
         parts = [self.state.buffer.rows, *(layer.points.rows for layer in layers)]
         return zlib.crc32(b"".join(dense(rows[:4]).tobytes() for rows in parts))
+
+    def _unusual(self, x: Row, weight: Any) -> tuple[bytes | Entries, float]:
+        """The row as the queue takes it, and its weight. Its new features join if it has any."""
+        features = self.features
+        row, unknown = (features.entries(x), None) if features.sparse else features.pack(x)
+        if not 0 <= (amount := as_float(weight)) <= MAX_WEIGHT:
+            raise BadRowError(weight_fault(weight))
+        if not (unknown and amount):
+            return row, amount
+        depth = sum(map(bool, features.entries(x).values()))
+        self._change(with_names, naturally_sorted(unknown), depth)
+        return self._unusual(x, amount)
 
     def _change(self, step: Callable[..., State], *arguments: Any) -> None:
         with self.lock, threads(self.n_threads):

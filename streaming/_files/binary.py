@@ -61,9 +61,12 @@ class ParquetTable(_Typed):
         super().__init__(options)
         self._file = file = pyarrow.parquet.ParquetFile(stream, buffer_size=2**16, pre_buffer=False)
         self.is_empty = not file.metadata.num_rows
-        self._describe(
-            file.schema_arrow, lambda names: pa.table(next(file.iter_batches(100, None, names)))
-        )
+        self._describe(file.schema_arrow, self._first)
+
+    def _first(self, names: list[str]) -> pa.Table:
+        for batch in self._file.iter_batches(100, None, names):
+            return pa.table(batch)
+        raise ValueError("is damaged: it lacks the rows that it promises")
 
     def spans(self, file_size: int, span_size: int) -> Sequence[Span | None]:
         n_groups = self._file.num_row_groups

@@ -37,7 +37,7 @@ def features_of(table: Table, besides: Sequence[Hashable] = ()) -> list[Hashable
         for name in named(table, options.columns) or _default(table, unwanted)
         if name not in unwanted
     ]
-    accounted = {*chosen, *unwanted, *table.numeric, *table.vectors}
+    accounted = {*chosen, *unwanted, *table.numeric, *table.vectors, *table.carried}
     if (
         left_out := [name for name in table.names if name not in accounted]
     ) and not options.columns:

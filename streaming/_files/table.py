@@ -80,6 +80,7 @@ class Table(ABC):
     delimiter, decimal = ",", "."  # how to write these rows back as text
     suffix = ".csv"
     schema: pa.Schema | None = None  # of the cells, unless all are text
+    carried: Sequence[Hashable] = ()  # columns that the format itself keeps apart from the features
     is_empty = False  # whether it is known to have names but no rows
     open_ended = False  # whether an absent column is 0
     sparse = False  # whether each block has features of its own, beyond those that were asked for

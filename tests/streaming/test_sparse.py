@@ -64,7 +64,7 @@ def test_memory_levels_off_however_many_words_come():
     for part in range(8):
         learned(model, bags(16_384, k=2, seed=part)[0])
         sizes.append(len(model.to_bytes()))
-    assert max(sizes[4:]) < 1.5 * max(sizes[:4])
+    assert max(sizes[4:]) < 1.3 * max(sizes[:4])
     assert len(model.summary.features) < 70_000
     assert model.summary.total_weight == pytest.approx(8 * 16_384)
 

@@ -27,8 +27,9 @@ from .pieces import MAX_LINE, Piece, Text, last_line_end, side_by_side
 Object = dict[str, Any]
 
 _MANY_KEYS = 256  # past this, blocks of rows that lack most keys are sparse
-_SPREAD_OUT = re.compile(rb"\s*(?:\[\s*[{\[]|\{\s*\n)")  # an array of rows, or indented objects
-_BETWEEN = re.compile(r"[\s,\]]*")
+_PREAMBLE = re.compile(rb"(?:\xef\xbb\xbf)?\s*(?:(?:#|//|```).*\n\s*)*+")
+_SPREAD_OUT = re.compile(rb"(?:\[\s*[{\[]|\{\s*\n)")  # an array of rows, or indented objects
+_BETWEEN = re.compile(r"(?:[\s,\]`]|//.*\n)*")
 
 
 class JsonLinesTable(Table):
@@ -41,8 +42,9 @@ class JsonLinesTable(Table):
         self._text, self.notes, self._known = text, notes, set[Hashable]()
         self._start = len(codecs.BOM_UTF8) * text.head.startswith(codecs.BOM_UTF8)
         self._spread_out: Iterator[Piece] | None = None
-        if _SPREAD_OUT.match(text.head, self._start):
-            first = next(pieces := self._one_on_each_line(), Piece(1, 0, b""))
+        start = _PREAMBLE.match(text.head).end()  # type: ignore[union-attr]
+        if _SPREAD_OUT.match(text.head, start):
+            first = next(pieces := self._one_on_each_line(start), Piece(1, 0, b""))
             self.unit, self._spread_out, head = "record", chain([first], pieces), first.data
         else:
             head = text.first_lines()[1]
@@ -153,10 +155,10 @@ class JsonLinesTable(Table):
             found.append(value)
         return offsets, found, malformed
 
-    def _one_on_each_line(self) -> Iterator[Piece]:
+    def _one_on_each_line(self, first_byte: int) -> Iterator[Piece]:
         """The values of an array, or indented ones that follow each other, as JSON Lines."""
         decode, rest, count, opened = json.JSONDecoder().raw_decode, b"", 1, False
-        for fresh in self._text.reads(self._start):
+        for fresh in self._text.reads(first_byte):
             text, lines = (rest + fresh).decode("latin-1"), []  # JSON's own marks are all ASCII
             at = 0 if opened or not text.lstrip().startswith("[") else text.index("[") + 1
             with suppress(ValueError, RecursionError):

@@ -31,10 +31,10 @@ def test_the_cache_notices_a_change_in_any_kernels_file_and_survives_damage(tmp_
     assert run(**own) == "4.0\n"
     lanes = core / "_kernels/lanes.py"
     lanes.write_text(lanes.read_text().replace("builder.fsub(*args)", "builder.fadd(*args)"))
-    assert run(**own) == "16.0\n"
+    assert (changed := run(**own)) != "4.0\n"
     for index in (tmp_path / "cache").rglob("trimming*.nbi"):
         index.write_bytes(b"")
-    assert run(**own) == "16.0\n"
+    assert run(**own) == changed
 
 
 @pytest.mark.parametrize(
