@@ -5,6 +5,7 @@ The search is exact: single-precision bounds shortlist the centres, and double p
 
 from __future__ import annotations
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -33,9 +34,12 @@ def nearest(rows: Rows, centers: Rows, limit: float = np.inf) -> tuple[Array, Ar
     """
     if isinstance(rows, Sparse):
         return rows.measure(centers)
-    count = len(centers)
-    tried = np.arange(count + -count % TILE, dtype=np.uint32).clip(None, count)
-    return _search(rows, centers, limit, _Plan(tried[None]))
+    return _search(rows, centers, limit, _plan_for_all(len(centers)))
+
+
+@lru_cache(maxsize=256)
+def _plan_for_all(count: int) -> _Plan:
+    return _Plan(np.arange(count + -count % TILE, dtype=np.uint32).clip(None, count)[None])
 
 
 def nearby(rows: Rows, centers: Array, hints: Array, limit: float) -> tuple[Array, Array]:

@@ -3,6 +3,7 @@
 import hashlib
 from collections.abc import Callable
 from contextlib import suppress
+from ctypes import addressof, c_char
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -74,12 +75,12 @@ def inner(function: Function) -> Function:
 def aligned(n_rows: int, width: int, dtype: Any) -> Array:
     """Zeros that start on a cache line, so that no set of lanes straddles two."""
     memory = np.zeros(n_rows * width + 16, dtype)
-    start = -memory.__array_interface__["data"][0] % 64 // memory.itemsize
+    start = -addressof(c_char.from_buffer(memory)) % 64 // memory.itemsize
     return memory[start : start + n_rows * width].reshape(n_rows, width)
 
 
 def frozen(array: Array) -> Array:
     """A read-only, C-ordered view, so that one compiled kernel serves every caller's arrays."""
     view = np.ascontiguousarray(array).view()
-    view.flags.writeable = False
+    view.setflags(False)
     return view

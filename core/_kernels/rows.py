@@ -66,8 +66,8 @@ def source_of(rows: Rows) -> Source:
     if isinstance(rows, Coded):
         return Source._make([*_NOTHING[:2], *map(frozen, vars(rows).values())])
     if rows.dtype == np.float32:
-        return _NOTHING._replace(singles=frozen(rows))
-    return _NOTHING._replace(doubles=frozen(rows))
+        return Source(_NOTHING.doubles, frozen(rows), *_NOTHING[2:])
+    return Source(frozen(rows), *_NOTHING[1:])
 
 
 def doubles(rows: Rows) -> Any:

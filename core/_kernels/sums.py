@@ -49,7 +49,8 @@ def means(rows: Rows, weights: Array, labels: Array, anchors: Rows) -> Rows:
 
     split(add, count, 16 * len(rows) * width * (width >= 24))
     sums /= np.where(mass > 0, mass, 1.0)
-    return anchors[:, :width] + sums[:, :width]
+    sums += anchors
+    return np.ascontiguousarray(sums[:, :width])
 
 
 @inner

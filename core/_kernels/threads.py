@@ -61,35 +61,53 @@ def split(task: Callable[[slice], object], length: int, work: int) -> None:
 
 
 def in_order(task: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
-    """Map `task` over `items` in the pool, running only a few items ahead of the consumer."""
+    """Map `task` over `items` side by side, running only a few items ahead of the consumer."""
     n_threads = _n_threads.get()
     if n_threads == 1 or length_hint(items) == 1:  # a lone task may use the threads itself
         yield from map(task, items)
         return
-    running: deque[Future[Result]] = deque()
+    running: deque[tuple[Future[Result], Item]] = deque()
+
+    def earliest() -> Result:
+        """Rather than wait for it, do what the pool has not begun."""
+        for place in range(len(running)):
+            future, item = running[place]
+            if not running[0][0].done() and future.cancel():
+                running[place] = _done_here(task, item), item
+        return running.popleft()[0].result()
+
     try:
         for item in items:
-            running.append(_submit(task, item))
+            running.append((_submit(task, item), item))
             if len(running) > 2 * n_threads:
-                yield running.popleft().result()
+                yield earliest()
         while running:
-            yield running.popleft().result()
+            yield earliest()
     finally:
-        wait([future for future in running if not future.cancel()])
+        wait([future for future, _ in running if not future.cancel()])
 
 
 def _submit(task: Callable[[Item], Result], item: Item) -> Future[Result]:
     try:
         return _pool(_n_threads.get()).submit(task, item)
     except RuntimeError:  # the main thread has returned, or no new thread can start
-        done: Future[Result] = Future()
-        done.set_result(task(item))
-        return done
+        return _done_here(task, item)
+
+
+def _done_here(task: Callable[[Item], Result], item: Item) -> Future[Result]:
+    future: Future[Result] = Future()
+    try:
+        with threads(1):
+            future.set_result(task(item))
+    except Exception as error:  # it is raised in its turn
+        future.set_exception(error)
+    return future
 
 
 @cache
 def _pool(n_threads: int) -> ThreadPoolExecutor:
-    return ThreadPoolExecutor(n_threads, thread_name_prefix="trimstream")
+    """The caller is one of the threads. If it only waited, two others would share a core."""
+    return ThreadPoolExecutor(n_threads - 1, thread_name_prefix="trimstream")
 
 
 if hasattr(os, "register_at_fork"):  # a forked child inherits the pools, but not their threads

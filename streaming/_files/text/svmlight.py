@@ -46,7 +46,7 @@ class SvmlightTable(Table):
         if options.columns or options.ignore:
             raise ValueError("is an svmlight file, in which --columns and --ignore pick nothing")
         self._text, self.notes, self._start = text, notes, text.first_lines()[0]
-        self.names = self.carried = ["label"]
+        self.names, self.carried = ["label"], ["label"]
 
     def spans(self, file_size: int, span_size: int) -> Sequence[Span | None]:
         return self._text.spans(self._start, file_size, span_size)
