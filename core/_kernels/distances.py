@@ -5,7 +5,7 @@ The search is exact: single-precision bounds shortlist the centres, and double p
 
 from __future__ import annotations
 
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -16,7 +16,7 @@ from .jit import Array, aligned, inner, kernel
 from .lanes import BLOCK, DOUBLES
 from .rows import Rows, Source, fetch, in_lanes, padded, source_of
 from .sparse import Sparse
-from .threads import split
+from .threads import in_order, split
 
 
 class _Plan(NamedTuple):
@@ -44,11 +44,20 @@ def _plan_for_all(count: int) -> _Plan:
 
 def nearby(rows: Rows, centers: Array, hints: Array, limit: float) -> tuple[Array, Array]:
     """Like `nearest`, but a row tries only the centre of its hint, and that one's neighbours."""
-    count, step = n_neighbours(len(centers)), 2**21 // len(centers)
-    between = (pairwise(centers[at : at + step], centers) for at in range(0, len(centers), step))
-    tried = np.vstack([part.argpartition(count)[:, :count].astype(np.uint32) for part in between])
+    step = max(2**18 // len(centers), 128)
+    parts = [centers[at : at + step] for at in range(0, len(centers), step)]
+    tried = np.vstack(list(in_order(partial(_neighbours, centers), parts)))
     order = hints.astype(np.uint16).argsort(kind="stable")
     return _search(rows, centers, limit, _Plan(tried, order, hints))
+
+
+def _neighbours(centers: Array, some: Array) -> Array:
+    """Each distance takes its centre's number in its last bits, which is quicker than argsort."""
+    keys, count = pairwise(some, centers).view(np.int64), n_neighbours(len(centers))
+    keys &= ~0xFFFF
+    keys |= np.arange(len(centers))
+    keys.partition(count)
+    return np.sort(keys[:, :count].astype(np.uint16)).astype(np.uint32)
 
 
 def n_neighbours(n_centers: int) -> int:
