@@ -10,18 +10,21 @@ import pickle
 import re
 import subprocess
 import sys
+from datetime import timedelta
 from pathlib import Path
 
+import numpy as np
+import scipy.sparse
 from river import preprocessing
 
 from tests.helpers import blobs, dicts, learned
 from trimstream.core import Choice, Clustering, Summary, choose, fit
-from trimstream.streaming import RobustKMeans, RobustKMeansDetector
+from trimstream.streaming import OutlierDetector, RobustKMeans, RobustKMeansDetector, TrimmedKMeans
 
 NAMES = ("volts", ("axis", 2))
 PROBES = blobs(12, seed=1) + 0.5
 _CLI = [sys.executable, "-c", "from trimstream.streaming._cli import main; main()"]
-COMMANDS = {name: [*_CLI, name] for name in ("fit", "label", "choose", "merge")}
+COMMANDS = {name: [*_CLI, name] for name in ("fit", "label", "choose", "merge", "watch", "export")}
 COMMANDS["job"] = [sys.executable, "-m", "trimstream.beam_pipelines"]
 
 
@@ -39,7 +42,7 @@ def surface():
     found = {}
     for package in ("core", "streaming", "beam_pipelines"):
         module = importlib.import_module(f"trimstream.{package}")
-        for name in module.__all__:
+        for name in module.__all__ + ["TrimmedKMeans"] * (package == "streaming"):
             value = getattr(module, name)
             found[f"{package}.{name}"] = parameters(value)
             owners = [c for c in getattr(value, "__mro__", ()) if "trimstream" in c.__module__]
@@ -63,6 +66,8 @@ def observed(thing):
         return [thing.total_weight]
     if isinstance(thing, Clustering):
         return [*thing.score(PROBES).tolist(), *thing.predict(PROBES).tolist()]
+    if isinstance(thing, TrimmedKMeans):
+        return [*thing.transform(PROBES).ravel().tolist(), *thing.predict(PROBES).tolist()]
     seen = [thing.score_one(x) for x in dicts(PROBES, NAMES)]
     if isinstance(thing, RobustKMeans):
         seen += [*map(thing.predict_one, dicts(PROBES, NAMES)), thing.summary.total_weight]
@@ -82,6 +87,16 @@ def stored():
     }
     for thing in things.values():
         learned(thing, dicts(blobs(1560), NAMES))
+    things |= {
+        "started": learned(model(init=[[40, 40], [0, 0], [20, 20]]), dicts(blobs(900), NAMES)),
+        "detector": learned(OutlierDetector(window=160, seed=0), dicts(blobs(400), NAMES)),
+        "timed": model(half_life=timedelta(minutes=5)),
+        "estimator": TrimmedKMeans(3, random_state=0).fit(blobs(99)),
+    }
+    for second, x in enumerate(dicts(blobs(900), NAMES)):
+        things["timed"].learn_one(x, t=second)
+    words = things["sparse-summary"] = Summary(3, 0.04, 24, 0, metric="cosine")
+    words.add(scipy.sparse.hstack([np.abs(blobs(300)), scipy.sparse.eye_array(300, 2**20)]))
     summary = Summary(6, 0.04, 48, 0)
     summary.add(blobs(1560))
     things |= {"summary": summary, "choice": choose(summary), "clustering": summary.solve(3)}
@@ -96,5 +111,7 @@ if __name__ == "__main__":
         (folder / f"{name}.pickle").write_bytes(pickle.dumps(thing))
         if hasattr(thing, "to_bytes"):
             (folder / f"{name}.trim").write_bytes(thing.to_bytes())
+        elif name == "clustering":
+            thing.save(folder / f"{name}.trim")
     record = {"names": surface(), "flags": {name: flags(name) for name in COMMANDS}, "seen": seen}
     (folder / "record.json").write_text(json.dumps(record) + "\n")

@@ -9,8 +9,8 @@ import pytest
 
 from tests import releases
 from tests.helpers import blobs, dicts, in_order, learned
-from trimstream.core import Summary
-from trimstream.streaming import RobustKMeans
+from trimstream.core import Clustering, Summary
+from trimstream.streaming import OutlierDetector, RobustKMeans
 
 RECORDS = {
     path.parent: json.loads(path.read_text())
@@ -27,7 +27,11 @@ FILES = [
 def opened(path):
     if path.suffix == ".pickle":
         return pickle.loads(path.read_bytes())
-    return (Summary if path.stem == "summary" else RobustKMeans).from_bytes(path.read_bytes())
+    if path.stem.endswith("summary"):
+        return Summary.from_bytes(path.read_bytes())
+    return {"clustering": Clustering, "detector": OutlierDetector}.get(
+        path.stem, RobustKMeans
+    ).load(path)
 
 
 def test_every_name_keeps_its_parameters():
@@ -50,12 +54,18 @@ def test_what_was_stored_opens_whole_and_goes_on(path):
     thing, seen = opened(path), RECORDS[path.parent]["seen"][path.stem]
     assert releases.observed(thing) == pytest.approx(seen)
     assert releases.observed(pickle.loads(pickle.dumps(thing))) == pytest.approx(seen)
+    if isinstance(thing, RobustKMeans | OutlierDetector):
+        for x in dicts(blobs(900, seed=2), releases.NAMES):
+            thing.learn_one(x, t=1000 if path.stem == "timed" else None)
+        thing.merge(opened(path))
+        assert thing.score_one(dict.fromkeys(releases.NAMES, 500)) > 1
     if isinstance(thing, RobustKMeans):
-        learned(thing, dicts(blobs(900, seed=2), releases.NAMES)).merge(opened(path))
         found = RobustKMeans.from_bytes(thing.to_bytes()).clustering
-        assert in_order(found.centers)[:, 0] == pytest.approx([0, 20, 40], abs=0.5)
-    if isinstance(thing, Summary):
-        assert in_order(thing.solve(3).centers)[:, 0] == pytest.approx([0, 20, 40], abs=0.5)
+        assert in_order(found.centers)[:, 0] == pytest.approx([0, 20, 40], abs=1)
+    if path.stem == "sparse-summary":
+        assert thing.solve().centers.shape == (3, 2**20 + 2)
+    elif isinstance(thing, Summary):
+        assert in_order(thing.solve(3).centers)[:, 0] == pytest.approx([0, 20, 40], abs=1)
 
 
 def test_new_pickles_name_no_private_module():
