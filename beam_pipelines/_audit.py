@@ -40,10 +40,8 @@ class Audit:
         self.missing = missing if self.missing is None else self.missing & missing
 
     def merge(self, other: Audit) -> None:
-        self.n_rejected, self.reason = (
-            self.n_rejected + other.n_rejected,
-            self.reason or other.reason,
-        )
+        self.n_rejected += other.n_rejected
+        self.reason = self.reason or other.reason
         self.ragged, self.unpicked = self.ragged or other.ragged, self.unpicked or other.unpicked
         if other.missing is not None:
             self.note_missing(other.missing)

@@ -51,10 +51,8 @@ def measure(case, rows):
 def own_figures(case, rows):
     """The peak megabytes, the estimated cost over the true one, and flags over the budget."""
     megabytes, found = peak_megabytes(partial(peers.ours, rows, *case[1:3], BATCH))
-    true, flagged = (
-        trimmed_cost(rows, found.centers, case.outlier_fraction),
-        found.predict(rows) < 0,
-    )
+    true = trimmed_cost(rows, found.centers, case.outlier_fraction)
+    flagged = found.predict(rows) < 0
     return (
         f"{megabytes:.0f}",
         f"{found.cost / true:.3f}",

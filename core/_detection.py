@@ -88,10 +88,8 @@ def scorer_from(document: Document | None, summariser: Summariser) -> Scorer:
     features = summariser.features
     if document is None:
         return Scorer(None, features, summariser.n_threads)
-    units, centers = (
-        plain_rows(document["units"], features, 1e171),
-        plain_rows(document["centers"], features, 1e19),
-    )
+    units = plain_rows(document["units"], features, 1e171)
+    centers = plain_rows(document["centers"], features, 1e19)
     shares, spreads = (amounts(document[name], len(centers)) for name in ("shares", "spreads"))
     n_rows, *blend = amounts(np.array([document["n_rows"], *document["blend"]], float), 4).tolist()
     fitting = units.shape == (3, centers.shape[1]) and (abs(units[2]) < 1e19).all()

@@ -99,8 +99,6 @@ class OutlierDetector(Learner, base.AnomalyDetector):
 
     @staticmethod
     def _settings(parameters: dict[str, Any]) -> Settings:
-        share, memory = (
-            parameters["outlier_fraction"],
-            (parameters["half_life"], parameters["window"]),
-        )
+        share = parameters["outlier_fraction"]
+        memory = parameters["half_life"], parameters["window"]
         return Settings.checked(N_CLUSTERS, share, None, *memory, STANDARDISED)

@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 from tests import releases
-from tests.helpers import blobs, dicts, in_order, learned
+from tests.helpers import blobs, dicts, in_order
 from trimstream.core import Clustering, Summary
 from trimstream.streaming import OutlierDetector, RobustKMeans
 

@@ -36,11 +36,9 @@ from .files import Part, Plan, created, inputs_of, opened, plan, remove, shards_
 
 def build(pipeline: beam.Pipeline, arguments: argparse.Namespace) -> list[str]:
     """Add the job to `pipeline`, and return the notes on its files."""
-    recipe, reading, (parts, features, notes) = (
-        _recipe(arguments),
-        reading_options(arguments),
-        _planned(arguments),
-    )
+    recipe = _recipe(arguments)
+    reading = reading_options(arguments)
+    parts, features, notes = _planned(arguments)
     recipe = recipe._replace(features=features or None)
     spread = pipeline | "Parts" >> beam.Create(parts)
     blocks = spread | "Read" >> beam.FlatMap(_read, reading, features, arguments.rejects)

@@ -43,12 +43,10 @@ class Scorer(Judge):
         self, landscape: Landscape | None, features: Features, n_threads: int | None = None
     ) -> None:
         """Without a `landscape`, every score is 0."""
-        self.landscape, self.features, self.n_threads, self.radius = (
-            landscape,
-            features,
-            n_threads,
-            1.0,
-        )
+        self.landscape = landscape
+        self.features = features
+        self.n_threads = n_threads
+        self.radius = 1.0
         if landscape is not None:
             self._table = in_lanes(np.vstack([*landscape.units, landscape.centers]))
             self._facts = np.array([landscape.shares, landscape.spreads])
@@ -70,7 +68,9 @@ class Scorer(Judge):
         packed, unknown = self.features.pack(x)
         if (own := self.landscape) is None:
             return {}
-        room, row, count = np.empty(self._room), np.frombuffer(packed)[None], len(own.centers)
+        room = np.empty(self._room)
+        row = np.frombuffer(packed)[None]
+        count = len(own.centers)
         _, odd = _measure(row, self._table, self._facts, 0.0, room, room)
         squares = np.square(room[_ROW, : self.features.width] - own.centers)
         factors = self._blend[0] * room[_PARTS, :count]
@@ -117,10 +117,8 @@ def _measure(
         room[_ROW, feature] = 0.0
     for row in range(len(rows)):
         for feature in range(rows.shape[1]):
-            value, limit = (
-                (rows[row, feature] - table[0, feature]) * table[1, feature],
-                table[2, feature],
-            )
+            value = (rows[row, feature] - table[0, feature]) * table[1, feature]
+            limit = table[2, feature]
             room[_ROW, feature] = np.float32(max(-limit, min(value, limit)))
         remote, odd, left = 0.0, np.inf, _MASS
         for center in range(count):

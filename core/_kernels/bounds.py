@@ -79,14 +79,8 @@ def bound_block(table: Table, tried: Array, depth: int, across: Array, bounds: A
     for tile in range(len(tried) // TILE):
         a = b = c = d = e = f = own
         at = tile * TILE
-        p, q, r, s, t, u = (
-            tried[at],
-            tried[at + 1],
-            tried[at + 2],
-            tried[at + 3],
-            tried[at + 4],
-            tried[at + 5],
-        )
+        p, q, r = tried[at], tried[at + 1], tried[at + 2]
+        s, t, u = tried[at + 3], tried[at + 4], tried[at + 5]
         for feature in range(depth):
             values = lanes.load(across, feature, 0)
             a = lanes.add_product(a, values, offsets[p, feature])

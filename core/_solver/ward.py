@@ -37,7 +37,9 @@ def _fewer(centers: Matrix, weights: Array, costs: Array, returning: Array, coun
     if (size := len(centers)) <= count:
         return centers
     places, weights = in_lanes(coordinates(centers)), np.maximum(weights, 1e-150)
-    partners, prices, left = np.empty(size, np.int64), np.empty(size), weights.copy()
+    partners = np.empty(size, np.int64)
+    prices = np.empty(size)
+    left = weights.copy()
     pair = partial(_pair, places, weights, partners, prices)
     split(lambda part: pair(part.start, part.stop), size, 8 * size * places.size)
     _thin(places, left, costs, returning, size - count, partners, prices, np.empty(size))

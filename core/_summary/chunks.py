@@ -104,7 +104,9 @@ class Reducer(NamedTuple):
                 seeds = shared = near_seeds(take, part.weights, self.limits.quota.near, rng)
             held *= settings.fading(max(time - now, 0))
             yield partial(self._piece, part, time, held, rng, seeds, shared)
-            clock, now, held = clock + n_rows, max(now, time), held + float(part.weights.sum())
+            clock += n_rows
+            now = max(now, time)
+            held += float(part.weights.sum())
 
     def _piece(
         self,
@@ -116,12 +118,8 @@ class Reducer(NamedTuple):
         shared: Seeds | None,
     ) -> Piece:
         """After rows that weigh `held`. Its part of the sample is its share of the weight."""
-        points, limits, settings, n_rows = (
-            part.points(),
-            self.limits,
-            self.settings,
-            len(part.weights),
-        )
+        limits, settings = self.limits, self.settings
+        points, n_rows = part.points(), len(part.weights)
         if settings.half_life is not None and not points.weights.all():
             points = points.take(np.flatnonzero(points.weights))
         if points.size <= self.most_raw:

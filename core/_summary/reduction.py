@@ -49,10 +49,8 @@ def reduced(points: Points, seeds: Array, quota: Quota, rng: np.random.Generator
     scale = typical(distances, probe.weights)
     edges = np.sort(distances)[((1 - _TAILS) * probe.size).astype(int)].clip(None, CEILING * scale)
     cells, distances = nearest(points.rows, seeds, CEILING * scale)
-    anchors, tiers = (
-        seeds[np.arange(len(seeds)).repeat(_NEAR_RINGS)],
-        np.empty(points.size, np.uint8),
-    )
+    anchors = seeds[np.arange(len(seeds)).repeat(_NEAR_RINGS)]
+    tiers = np.empty(points.size, np.uint8)
     sums, far = np.zeros((len(anchors), 3)), np.empty(points.size, np.int64)
     measured = frozen(points.weights), points.spreads, distances
     far = far[: _ring(*measured, FLOOR * scale, edges, cells, tiers, sums, far)]

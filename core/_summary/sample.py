@@ -88,10 +88,8 @@ def choose_rows(
     rates, size = _BOOSTS / _step(weights, tiers, count), 0
     while not size:
         spots = rng.random((labels.max() + 1, N_TIERS))
-        chosen, raised = (
-            np.empty(count + spots.size + 1, np.int64),
-            np.zeros(count + spots.size + 1),
-        )
+        chosen = np.empty(count + spots.size + 1, np.int64)
+        raised = np.zeros(count + spots.size + 1)
         chance = spots, spots.copy(), rng.random(count)
         size = _stratified(frozen(weights), tiers, labels, rates, *chance, chosen, raised)
     return chosen[:size], raised[:size] * (weights.sum() / raised.sum())

@@ -44,12 +44,8 @@ class State(NamedTuple):
 
     @property
     def weight(self) -> float:
-        settings, now, weights, times = (
-            self.settings,
-            self.now,
-            self.buffer.weights,
-            self.buffer.times,
-        )
+        settings, now = self.settings, self.now
+        weights, times = self.buffer.weights, self.buffer.times
         if settings.forgets:
             times = now - np.arange(len(weights))[::-1] if times is None else times
             held = settings.pane_ends(times) > now - settings.window if settings.window else 1.0

@@ -50,11 +50,9 @@ def watch(arguments: Namespace) -> None:
 
 class _Watcher:
     def __init__(self, detector: OutlierDetector, arguments: Namespace) -> None:
-        self._detector, self._arguments, self._progress = (
-            detector,
-            arguments,
-            Checkpoints(arguments),
-        )
+        self._detector = detector
+        self._arguments = arguments
+        self._progress = Checkpoints(arguments)
         self._bad, self._busy, self._signal = BadRows("line"), False, 0
 
     @contextmanager

@@ -167,9 +167,7 @@ def assembled(
     vectors = vectors_of(cells[table.vector], table.vectors[table.vector])
     if not others:
         return vectors if places == list(range(vectors.shape[1])) else vectors[:, places]
-    matrix, inside = (
-        np.empty((len(cells), len(columns))),
-        np.array([isinstance(n, int) for n in columns]),
-    )
+    matrix = np.empty((len(cells), len(columns)))
+    inside = np.array([isinstance(n, int) for n in columns])
     matrix[:, inside], matrix[:, ~inside] = vectors[:, places], matrix_of(others)
     return matrix

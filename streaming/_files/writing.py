@@ -138,10 +138,8 @@ def _json_lines(part: Labelled) -> bytes:
 
 
 def _write_typed(tables: Iterator[pa.Table], stream: Any, kind: str) -> None:
-    first, new = (
-        next(tables),
-        pyarrow.parquet.ParquetWriter if kind == "parquet" else pyarrow.ipc.new_file,
-    )
+    first = next(tables)
+    new = pyarrow.parquet.ParquetWriter if kind == "parquet" else pyarrow.ipc.new_file
     with new(stream, first.schema) as writer:
         for table in chain([first], tables):
             _check_columns(first.column_names, table)
