@@ -30,22 +30,21 @@ _WARM_IF_ALIKE = 100
 _EFFORT = UPDATE._replace(n_rounds=0, tolerance=0.1)
 
 
-def survey(summariser: Summariser) -> Scorer:
-    """A scorer by every row so far. While it warms up, its scores are 0."""
+def survey(summariser: Summariser, n_new: int) -> Scorer | None:
+    """A scorer by every row so far; None while too few are held, and too few are new."""
     state, n_threads = summariser.state, summariser.n_threads
     with threads(n_threads):
-        return Scorer(_landscape(state) if state.clock else None, state.features, n_threads)
+        landscape = _landscape(state, n_new) if state.clock else None
+    return landscape and Scorer(landscape, state.features, n_threads)
 
 
-def _landscape(state: State) -> Landscape | None:
+def _landscape(state: State, n_new: int) -> Landscape | None:
     layer, rng = state.snapshot(), state.rng()
     sample, total = layer.sampled, layer.points.weight
     n_rows = 1 / float(np.square(sample.weights / total).sum())  # as many equal ones say as much
-    units, count = units_of(sample, rng), min(2 + sample.size // _ROWS_FOR_A_CLUSTER, N_CLUSTERS)
+    units, count = units_of(sample, rng), min(2 + round(n_rows) // _ROWS_FOR_A_CLUSTER, N_CLUSTERS)
     varied = (sample.rows != units.origins).any(axis=1).sum() >= _WARM / 2
-    if (n_rows if state.settings.timed else max(state.clock, sample.size)) + 0.5 < (
-        _WARM if varied else _WARM_IF_ALIKE
-    ):
+    if max(round(n_rows), n_new) < (_WARM if varied else _WARM_IF_ALIKE):
         return None
     scaled = layer.arranged(lambda rows: doubles(units.applied(rows)))
     found = Coordinator(scaled, _TRIMMED * total, rng).solve(count, _EFFORT)

@@ -29,13 +29,21 @@ class ScorePublisher(Publisher):
 
     def __init__(self, summariser: Summariser, saved: Document | None = None) -> None:
         super().__init__(summariser, saved)
-        self.judge = scorer_from((saved or {}).get("scorer"), summariser)
+        saved = saved or {}
+        self.judge = scorer_from(saved.get("scorer"), summariser)
+        self._surveyed_at = int(saved.get("surveyed_at", 0))  # the summary's clock
 
     def document(self) -> Document:
-        return {"scorer": scorer_document(self.judge), **super().document()}
+        own = {"scorer": scorer_document(self.judge), "surveyed_at": self._surveyed_at}
+        return own | super().document()
 
     def _publish(self, effort: Effort) -> None:
-        self.judge = survey(self.summariser)
+        """After a quiet spell the last scorer stays, until there are rows enough for a new one."""
+        clock = self.summariser.state.clock
+        if scorer := survey(self.summariser, clock - self._surveyed_at):
+            self.judge, self._surveyed_at = scorer, clock
+        elif self.judge.landscape is None:
+            self.judge = scorer_from(None, self.summariser)  # for the features that are new
 
     def _lag(self, forgets: bool) -> float:
         """Scores change slowly as rows add up, unless the stream drifts."""

@@ -12,6 +12,8 @@ from .._kernels.jit import Array
 # irrational so that no value on a grid ties with it.
 _WILD = np.pi
 _LARGEST = 1e18  # of a standardised value, whose square single precision must hold
+# No unit is finer than rounding. A constant may also come back by way of single precision.
+_DOUBLE_NOISE, _SINGLE_NOISE = 2.0**-48, 2.0**-22
 
 
 class Units(NamedTuple):
@@ -23,7 +25,7 @@ class Units(NamedTuple):
 
     origins: Array  # the medians
     factors: Array  # one over the unit
-    limits: Array  # a column that never varied has no unit, so any deviation is this large
+    limits: Array  # a column that never varied has no unit, so a deviation is at most this
 
     @classmethod
     def of(cls, rows: Array) -> Units:
@@ -37,7 +39,8 @@ class Units(NamedTuple):
             ratios = deviations / quartiles[:, None]
             tame = np.square(np.where(ratios <= _WILD, ratios, 0.0)).sum(axis=1)
             factors = 1 / (quartiles * np.sqrt(tame / np.sqrt(counts * float(n_rows))))
-        factors = np.where(counts > 0, np.minimum(factors, 1e170), 1e170)
+        noise = np.abs(origins) * np.where(counts > 0, _DOUBLE_NOISE, _SINGLE_NOISE)
+        factors = np.fmin(np.where(counts > 0, factors, np.inf), 1 / np.maximum(noise, 1e-170))
         return cls(origins, factors, np.where(counts > 0, _LARGEST, n_rows**0.5))
 
     def applied(self, rows: Array) -> Array:

@@ -1,4 +1,5 @@
 import pickle
+from datetime import timedelta
 from functools import partial
 
 import numpy as np
@@ -110,3 +111,29 @@ def test_bad_rows_follow_the_models_rules():
     assert 1 < strict.score_one({0: -1e308}) < np.inf
     with pytest.raises(TypeError, match="can only merge"):
         strict.merge(RobustKMeans())
+
+
+@pytest.mark.parametrize("memory", ["half_life", "window"])
+def test_it_keeps_its_bearings_over_a_quiet_day(memory):
+    detector = OutlierDetector(seed=0, **{memory: timedelta(hours=1)})
+    detector.learn_many(normal(3000), t=np.arange(3000))
+    scores = []
+    for second, x in enumerate(dicts(normal(100, seed=1), range(2)), 86_400):
+        scores.append(detector.score_one(x))
+        assert detector.score_one({0: 30, 1: 0}) > 3
+        detector.learn_one(x, t=second)
+    assert max(scores) < 4
+
+
+def test_a_window_that_holds_few_rows_still_scores():
+    detector = OutlierDetector(window=timedelta(hours=1), seed=0)
+    detector.learn_many(normal(200), t=300 * np.arange(200))
+    assert detector.score_one({0: 1e6, 1: 0}) > 1000
+
+
+@pytest.mark.parametrize("n_rounded", [0, 3])
+def test_rounding_is_no_deviation(n_rounded):
+    rows = np.column_stack([normal(3000), np.full(3000, 0.3)])
+    rows[:n_rounded, 2] = 0.1 + 0.2
+    detector = fitted(rows)
+    assert detector.score_one({2: 0.1 + 0.2}) < 1 < detector.score_one({2: 0.31})
