@@ -1,6 +1,6 @@
 import sys
 
-from trimstream.streaming._lazy import quitting_on_interrupt
+from trimstream.streaming._signals import quitting_on_interrupt
 
 if __name__ == "__main__":
     with quitting_on_interrupt():

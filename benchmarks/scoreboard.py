@@ -90,7 +90,8 @@ def draw(board, large):
 
 def many_clusters(folder):
     for _, rows in available([Case("glove", 4096, 0.02, 0)], folder):
-        runs = {OURS: lambda r=rows: peers.ours(r, 4096, 0.02, BATCH).centers}
+        ours = partial(peers.ours, rows, 4096, 0.02, BATCH)
+        runs = {OURS: lambda f=ours: f().centers, REFRESHED: lambda f=ours: f(refresh=True).centers}
         runs["faiss"] = partial(peers.faiss_kmeans, rows, 4096, max(peers.THREADS))
         for name, run in runs.items():
             seconds, centers = timed(run)

@@ -108,6 +108,8 @@ def replaced_labels(old: Clustering, new: Clustering) -> Array:
 def checked_init(init: Any, n_clusters: int, form: Features) -> Clustering:
     """The centres that a user gave: an array, a sparse matrix, a frame, or a dict of dicts."""
     try:
+        if isinstance(init, str):
+            raise ValueError(f"give centres, or None for the usual seeding, not {init!r}")
         if isinstance(init, Mapping):
             if set(init) != set(range(len(init))):
                 raise ValueError(f"its labels must be 0 to {len(init) - 1}")
@@ -134,7 +136,10 @@ def bound(init: Clustering, features: Features) -> Clustering:
     numbered, width = all(type(name) is int for name in features.names), len(features.shown)
     loose = numbered and features.sparse and not features.n_columns
     if positional and len(init.features) != width and not loose:
-        raise ValueError(f"init has {len(init.features)} columns, but the rows have {width}")
+        raise ValueError(
+            f"init has {len(init.features)} columns, but the rows have {width}; "
+            "if keys come and go, shape it like `centers`"
+        )
     if not positional or numbered:
         return init
     names = tuple(features.names[place] for place in cast(list[int], own.names))

@@ -1,5 +1,6 @@
 """What `RobustKMeans` publishes: a clustering whose labels carry over from solve to solve."""
 
+import warnings
 from collections.abc import Hashable
 from typing import Any, NamedTuple
 
@@ -10,6 +11,7 @@ from trimstream.core._seam import (
     Array,
     Document,
     Effort,
+    Features,
     Judge,
     Summariser,
     bound,
@@ -18,11 +20,13 @@ from trimstream.core._seam import (
     clustering_of,
     features_document,
     labeller_of,
+    listed,
     nothing_yet,
     parts_of,
     replaced_labels,
     require,
     solve,
+    suggestion,
 )
 
 from ._publishing import Publisher
@@ -115,6 +119,8 @@ class ClusterPublisher(Publisher):
         previous, generations = self._publication
         if self.init is not None and self.summariser.state.clock and not previous.weights.any():
             previous = self.init = bound(self.init, self.summariser.features)
+        if not previous.weights.any():
+            _check_scales(self.summariser.features)
         found = solve(self.summariser, effort=effort, previous=previous, init=self.init)
         replaced = replaced_labels(previous, found)
         self._show(found, np.append(generations, 0 * replaced)[: len(replaced)] + replaced)
@@ -132,6 +138,14 @@ class ClusterPublisher(Publisher):
         counts = np.zeros(len(clustering.weights), np.int64)
         counts[: len(generations)] = generations
         self._publication, self.judge = Publication(clustering, counts), labeller_of(clustering)
+
+
+def _check_scales(features: Features) -> None:
+    """A key may yet come, so only a name that is nearly some feature's gets a warning."""
+    unknown = [name for name in features.scale_of if name not in features.columns]
+    unscaled = [name for name in features.names if name not in features.scale_of] if unknown else []
+    if hint := suggestion(unknown, unscaled):
+        warnings.warn(f"scales names {listed(unknown)}, which no row has{hint}", stacklevel=2)
 
 
 def as_dicts(clustering: Clustering) -> Centers:

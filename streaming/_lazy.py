@@ -1,12 +1,8 @@
 """Public names are imported on first use, so that a command catches Ctrl-C from its start."""
 
 import importlib
-import os
-import signal
 import sys
-import threading
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from typing import Any
 
 
@@ -21,17 +17,3 @@ def lazily(package: str, homes: dict[str, str]) -> Callable[[str], Any]:
         return found
 
     return find
-
-
-@contextmanager
-def quitting_on_interrupt() -> Iterator[None]:
-    """For imports, which may swallow a `KeyboardInterrupt`, or turn it into another error."""
-    usual = signal.getsignal(signal.SIGINT) is signal.default_int_handler
-    if not usual or threading.current_thread() is not threading.main_thread():
-        yield
-        return
-    signal.signal(signal.SIGINT, lambda *_: os._exit(130))
-    try:
-        yield
-    finally:
-        signal.signal(signal.SIGINT, signal.default_int_handler)

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import apache_beam as beam
+from apache_beam.metrics import MetricsFilter
 from apache_beam.options.pipeline_options import PipelineOptions, StandardOptions
 
 from trimstream.core._seam import listed
@@ -25,15 +26,27 @@ def main(argv: Sequence[str] | None = None) -> int:
         pipeline = beam.Pipeline(options=_options(rest))
         for note in build(pipeline, arguments):
             print(f"note: {note}", file=sys.stderr)
-        pipeline.run().wait_until_finish()
+        (result := pipeline.run()).wait_until_finish()
     except (ValueError, OSError) as error:
         print(f"error: {error}", file=sys.stderr)
         return 1
     except KeyboardInterrupt:
         print("interrupted", file=sys.stderr)
         return 130
-    print(f"wrote {arguments.output}", file=sys.stderr)
+    print(f"wrote {arguments.output}{_counts(result)}", file=sys.stderr)
     return 0
+
+
+def _counts(result: Any) -> str:
+    try:
+        counters = result.metrics().query(MetricsFilter().with_namespace("trimstream"))["counters"]
+    except NotImplementedError:  # not every runner has them
+        return ""
+    read, rejected = (
+        sum(counter.result for counter in counters if counter.key.metric.name == name)
+        for name in ("rows_read", "rows_rejected")
+    )
+    return f": {read - rejected:,} rows learned, {rejected:,} skipped"
 
 
 def _options(flags: list[str]) -> PipelineOptions:

@@ -75,12 +75,12 @@ def inner(function: Function) -> Function:
 def aligned(n_rows: int, width: int, dtype: Any) -> Array:
     """Zeros that start on a cache line, so that no set of lanes straddles two."""
     memory = np.zeros(n_rows * width + 16, dtype)
-    start = -addressof(c_char.from_buffer(memory)) % 64 // memory.itemsize
+    start = -addressof(c_char.from_buffer(memory.data)) % 64 // memory.itemsize
     return memory[start : start + n_rows * width].reshape(n_rows, width)
 
 
 def frozen(array: Array) -> Array:
     """A read-only, C-ordered view, so that one compiled kernel serves every caller's arrays."""
     view = np.ascontiguousarray(array).view()
-    view.setflags(False)
+    view.setflags(write=False)
     return view

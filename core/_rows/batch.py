@@ -38,6 +38,8 @@ class Batch(NamedTuple):
             return X
         if scipy.sparse.issparse(X):
             return cls._of_sparse(X)
+        if isinstance(X, list | tuple) and X and all(isinstance(row, Mapping) for row in X):
+            return cls.of_dicts(X)
         if (frame := as_frame(X)) is None:
             return cls._of_array(X)
         matrix, open_ended = contents(frame)

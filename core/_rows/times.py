@@ -39,7 +39,7 @@ def all_as_seconds(times: Any, n_rows: int) -> Array:
 
 
 def time_fault(time: Any) -> str:
-    return f"t is {quoted(time)}, not a datetime or seconds since 1970"
+    return f"t is {quoted(time)}, not a datetime or seconds (not ms) since 1970"
 
 
 def check_time(time: Any, timed: bool) -> None:

@@ -77,7 +77,7 @@ def decoding(data: bytes, *kinds: str) -> Iterator[Document]:
         found = document["kind"]
         opener = _OPENERS[found]
     if found not in kinds:
-        raise ValueError(f"this is a saved {found}, not a {kinds[0]}: open it with {opener}")
+        raise ValueError(f"this is a saved {found}, not a {kinds[0]}; in Python, {opener} opens it")
     with _as_damage():
         yield {**document, "version": version}
 

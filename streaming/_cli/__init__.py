@@ -1,10 +1,11 @@
 """The `trimstream` command."""
 
 import os
+import signal
 import sys
 from collections.abc import Sequence
 
-from .._lazy import quitting_on_interrupt
+from .._signals import handling, quitting_on_interrupt, unwind
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -14,7 +15,8 @@ def main(argv: Sequence[str] | None = None) -> int:
 
     try:
         arguments = parser().parse_args(argv)
-        arguments.run(arguments)
+        with handling(unwind, signal.SIGTERM):
+            arguments.run(arguments)
         sys.stdout.flush()
     except BrokenPipeError:  # the reader, such as `head`, has seen enough
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

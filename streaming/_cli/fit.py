@@ -16,7 +16,7 @@ from .._files import Feeder, Table, check_outputs, parts_in, reading_options, su
 from .._learner import publisher_of
 from .._model import RobustKMeans
 from .files import check_plot, reading, save_plot, shown
-from .learning import Checkpoints, started
+from .learning import Checkpoints, LateRows, started
 from .report import BadRows, note, print_clustering
 
 _HELD_VALUES = 2**23  # of a pipe's first rows, to take its scales from
@@ -29,7 +29,7 @@ def fit(arguments: Namespace) -> None:
     paths = _checked_paths(arguments)
     model = started(RobustKMeans, arguments)
     files = _Files(arguments, paths, publisher_of(model).summariser.state.features)
-    batches, progress = iter(files), Checkpoints(arguments)
+    batches, progress, late = iter(files), Checkpoints(arguments), LateRows(model)
     if arguments.standardise and not model.scales:
         if arguments.resume or model.metric == "cosine":
             cause = (
@@ -38,6 +38,7 @@ def fit(arguments: Namespace) -> None:
             raise ValueError(f"--standardise cannot start here: {cause}")
         model.scales, batches = _scales(arguments, paths, batches)
     for batch, weights, times in batches:
+        late.check(times)
         model.learn_many(batch, weights, t=times)
         progress.count(batch.size, model)
     model.n_skipped += files.n_skipped

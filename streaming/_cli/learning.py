@@ -3,10 +3,14 @@
 import math
 from argparse import Namespace
 
-from trimstream.core._seam import whole_number
+import numpy as np
+
+from trimstream.core._seam import Array, whole_number
 
 from .._learner import Kind, Learner, publisher_of
+from .report import note
 
+_FADED = 20  # half-lives
 _FLAGS = {
     "n_clusters": "-k",
     "outlier_fraction": "--outliers",
@@ -30,7 +34,9 @@ def started(cls: type[Kind], arguments: Namespace) -> Kind:
     if arguments.seed is not None and arguments.seed != model.seed:
         model.seed = arguments.seed
     timed = publisher_of(model).summariser.state.settings.timed
-    if timed != bool(arguments.time):
+    if timed and not arguments.time:
+        raise ValueError(f"{arguments.resume or 'a span'} forgets by the clock: give --time COLUMN")
+    if arguments.time and not timed:
         raise ValueError("--time goes with a --half-life or a --window that is a span, such as 6h")
     return model
 
@@ -45,3 +51,22 @@ class Checkpoints:
         if self.n_rows - self._saved_at >= self._interval:
             model.save(self._path)
             self._saved_at = self.n_rows
+
+
+class LateRows:
+    """Gives one note if rows come too late to count, as all do after a time far in the future."""
+
+    def __init__(self, model: Learner) -> None:
+        state = publisher_of(model).summariser.state
+        self._now = state.now
+        self._horizon = state.settings.window or _FADED * (state.settings.half_life or 0.0)
+
+    def check(self, times: Array | None) -> None:
+        if times is None or not len(times):
+            return
+        latest = np.maximum.accumulate(np.maximum(times, self._now))
+        self._now = latest[-1]
+        for row in np.flatnonzero(times < latest - self._horizon)[:1]:
+            own, now = (np.datetime64(int(time), "s") for time in (times[row], latest[row]))
+            note(f"a row of {own} is forgotten at once, as one of {now} came before it")
+            self._horizon = math.inf

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import signal
 import sys
-import threading
 from argparse import Namespace
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -28,8 +27,9 @@ from .._files import (
 )
 from .._learner import publisher_of
 from .._outlier_detector import OutlierDetector
+from .._signals import handling, unwind
 from .files import print_notes, reading, shown
-from .learning import Checkpoints, started
+from .learning import Checkpoints, LateRows, started
 from .report import BadRows, note
 
 _STEP = 1000  # rows between two writes, and two looks for a signal
@@ -52,25 +52,21 @@ class _Watcher:
     def __init__(self, detector: OutlierDetector, arguments: Namespace) -> None:
         self._detector = detector
         self._arguments = arguments
-        self._progress = Checkpoints(arguments)
+        self._progress, self._late = Checkpoints(arguments), LateRows(detector)
         self._bad, self._busy, self._signal = BadRows("line"), False, 0
 
     @contextmanager
     def stopping(self) -> Iterator[None]:
         """Save, however it ends. A signal waits until the rows in hand are learned and written."""
-        main = threading.current_thread() is threading.main_thread()
-        numbers = (signal.SIGINT, signal.SIGTERM) if main else ()
-        handlers = {number: signal.signal(number, self._interrupt) for number in numbers}
-        try:
-            yield
-        finally:
-            self._busy = True
-            if self._arguments.save and (self._progress.n_rows or self._arguments.resume):
-                self._detector.save(self._arguments.save)
-            for number, handler in handlers.items():
-                signal.signal(number, handler)
-            if self._bad.count:
-                note(f"{shown(self._arguments.file)}: no score for {self._bad}")
+        with handling(self._interrupt, signal.SIGINT, signal.SIGTERM):
+            try:
+                yield
+            finally:
+                self._busy = True
+                if self._arguments.save and publisher_of(self._detector).summariser.state.clock:
+                    self._detector.save(self._arguments.save)
+                if self._bad.count:
+                    note(f"{shown(self._arguments.file)}: no score for {self._bad}")
 
     def parts(self, table: Table) -> Iterator[Labelled]:
         if not table.names:
@@ -85,6 +81,7 @@ class _Watcher:
                 table.notes += suspects(table, whole.batch, whole.valid, scaled=True)
             print_notes(arguments.file, table)
             self._bad.add(whole)
+            self._late.check(whole.good()[2])
             for start in range(0, whole.batch.size, _STEP):
                 self._busy = True
                 yield self._judged(table, rows := whole.part(slice(start, start + _STEP)))
@@ -119,7 +116,7 @@ class _Watcher:
         self._signal = number
         if not self._busy:
             self._busy = True
-            raise KeyboardInterrupt if number == signal.SIGINT else SystemExit(128 + number)
+            unwind(number)
 
 
 def _warm_up() -> None:

@@ -41,7 +41,10 @@ def features_of(table: Table, besides: Sequence[Hashable] = ()) -> list[Hashable
     if (
         left_out := [name for name in table.names if name not in accounted]
     ) and not options.columns:
-        table.notes.append(f"left out, as their first rows are not numbers: {listed(left_out, 50)}")
+        table.notes.append(
+            f"left out, as their first rows are not numbers: {listed(left_out, 50)}"
+            + "; a slow pipe is judged by its first row, unless --columns is given" * options.eager
+        )
     if not chosen and not table.sparse:
         raise ValueError(
             f"found no column of numbers among {listed(table.names)}: "

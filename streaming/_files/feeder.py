@@ -38,7 +38,7 @@ class Portion(NamedTuple):
             return self.block.fault(row)
         if self.weights is not None and not valid_weights(self.weights[row : row + 1])[0]:
             return weight_fault(self.weights[row])
-        return "its time is missing, or is neither ISO 8601 nor seconds since 1970"
+        return "its time is missing, or is neither ISO 8601 nor seconds (not ms) since 1970"
 
     def part(self, rows: slice) -> Portion:
         block, marks = self.block.only(np.arange(self.batch.size)[rows]), self[2:]

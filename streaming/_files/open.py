@@ -5,7 +5,6 @@ import codecs
 import csv
 import io
 import lzma
-import re
 import shutil
 import tempfile
 import zlib
@@ -19,11 +18,10 @@ from .binary import ArrowTable, NpyTable, ParquetTable
 from .streams import unpacked
 from .table import NoTable, Options, Table
 from .text.delimited import DelimitedTable
-from .text.json_lines import JsonLinesTable
+from .text.json_lines import JsonLinesTable, is_json
 from .text.pieces import Text
 from .text.svmlight import SvmlightTable, is_svmlight
 
-_JSON = re.compile(rb'(?:\xef\xbb\xbf)?\s*(?:(?:#|//|```).*\n\s*)*+(?:\{\s*["}]|\[\s*[-\d{\[])')
 _UNREAD = {
     b"PK\x03\x04": "a zip archive or an Excel workbook (.xlsx): unpack it, or save it as CSV",
     b"FEA1": "a file of Feather's first version: save it again as Feather or Parquet",
@@ -67,9 +65,9 @@ def _table(stream: BinaryIO, options: Options, stack: ExitStack) -> Table:
         text = Text(source, options, notes)
         if not text.head.removeprefix(codecs.BOM_UTF8).strip():
             return NoTable(options)
-        if not _JSON.match(text.head) and (options.delimiter or not is_svmlight(text.head)):
+        if not is_json(text.head) and (options.delimiter or not is_svmlight(text.head)):
             return DelimitedTable(text, options, notes)
-        table = (JsonLinesTable if _JSON.match(text.head) else SvmlightTable)(text, options, notes)
+        table = (JsonLinesTable if is_json(text.head) else SvmlightTable)(text, options, notes)
     unused = ["delimiter", "decimal", "header", *["encoding"] * (table.unit == "row")]
     for name in (name for name in unused if getattr(options, name) is not None):
         table.notes.append(f"--{name} has no effect on this kind of file")

@@ -13,11 +13,11 @@ Identity = tuple[Any, ...]
 
 
 def is_bookkeeping(path: str) -> bool:
-    """Such as `_SUCCESS` and `.part-0.crc`, which Spark and Hadoop leave beside their parts."""
+    """A model, or what Spark and Hadoop leave beside parts, such as `_SUCCESS` and `.0.crc`."""
     name = os.path.basename(path)
     return (
         name.startswith(".")
-        or name.endswith(".crc")
+        or name.endswith((".crc", ".trim"))
         or bool(re.match("_(SUCCESS|metadata|common_metadata|committed|started|temporary)", name))
     )
 
@@ -58,7 +58,8 @@ def check_outputs(
         if path != "-" and not _is_remote(path):
             if os.path.isdir(path) or path.endswith(os.sep):
                 raise ValueError(f"cannot write {path}: it is a folder")
-            if not make_folders and not (folder := Path(path).parent).is_dir():
+            folders = (own for own in Path(path).absolute().parents if own.exists())
+            if not (folder := next(folders) if make_folders else Path(path).parent).is_dir():
                 raise ValueError(f"cannot write {path}: there is no folder {folder}")
 
 

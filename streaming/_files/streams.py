@@ -49,7 +49,7 @@ class _Raw(io.RawIOBase):
 
     def __init__(self, stream: Any, seekable: bool) -> None:
         self._stream, self._seekable = stream, seekable
-        self.waits, self._deadline = True, math.inf
+        self.waits, self.paused, self._deadline = True, False, math.inf
 
     def readable(self) -> bool:
         return True
@@ -67,7 +67,8 @@ class _Raw(io.RawIOBase):
         return int(self._stream.write(data))
 
     def readinto(self, buffer: Any) -> int | None:
-        if not self.waits and self._is_overdue():
+        self.paused = not self.waits and self._is_overdue()
+        if self.paused:
             self._deadline = math.inf
             return None
         count = int(self._stream.readinto(buffer))
@@ -94,3 +95,8 @@ def stop_waiting(stream: io.BufferedReader) -> None:
     """Let a read of a slow pipe return what it has, or None, so that live rows get through."""
     if isinstance(stream.raw, _Raw):
         stream.raw.waits = False
+
+
+def is_paused(stream: io.BufferedReader) -> bool:
+    """Whether the last read returned early, as a pipe had no more for the moment."""
+    return isinstance(stream.raw, _Raw) and stream.raw.paused

@@ -63,8 +63,10 @@ class Block:
             return self.malformed[row]
         values = dense(self.matrix[row : row + 1])[0]
         column = int(np.isfinite(values).argmin())
-        feature, value = self.features[column], values[column]
-        return value_fault(feature, self.record(row).get(str(feature), value))
+        feature, value, record = self.features[column], values[column], self.record(row)
+        if isinstance(feature, int) and str(feature) not in record and np.isnan(values).all():
+            return "it holds no numbers, or its vector is missing or of another length"
+        return value_fault(feature, record.get(str(feature), value))
 
     def record(self, row: int) -> dict[str, Any]:
         """The row as the file has it, as far as that was kept."""

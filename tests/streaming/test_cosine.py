@@ -70,5 +70,5 @@ def test_an_export_is_small_and_judges_alike(options, tmp_path):
     assert path.stat().st_size < 1000
     for found in Clustering.load(path), pickle.loads(pickle.dumps(model.clustering)):
         assert_array_equal(found.score(3 * rows), model.score_many(3 * rows))
-    with pytest.raises(ValueError, match=r"open it with Clustering\.load"):
+    with pytest.raises(ValueError, match=r"Clustering\.load opens it"):
         RobustKMeans.load(path)

@@ -202,3 +202,11 @@ def test_editing_the_centres_changes_only_the_copy():
     model.centers[0]["a"] = 7
     model.centers.clear()
     assert model.centers == {0: {"a": 1}}
+
+
+def test_a_list_of_dicts_is_a_batch():
+    rows = [{"a": 0.0}, {"b": 9.0, "a": 0.0}, {"b": 9.0}]
+    model = RobustKMeans(2, 0, seed=0)
+    model.learn_many(rows)
+    assert model.centers == {0: {"a": 0, "b": 9}, 1: {"a": 0, "b": 0}}
+    assert model.clustering.predict(rows).tolist() == [1, 0, 0]

@@ -146,3 +146,15 @@ def test_nearest_is_never_an_outlier_and_explain_names_the_feature():
     assert model.predict_many(blobs(999), nearest=True).min() == 0
     shares = model.explain_one(x)
     assert list(shares) == [1, 0] and shares[1] > 0.99 and sum(shares.values()) == pytest.approx(1)
+
+
+def test_a_misspelt_scale_gets_a_warning():
+    model = RobustKMeans(1, scales={"Volts": 10})
+    model.learn_one({"volts": 230, "amps": 1})
+    with pytest.warns(UserWarning, match="is 'Volts' meant to be 'volts'"):
+        model.refresh()
+
+
+def test_init_is_not_the_name_of_a_method():
+    with pytest.raises(ValueError, match="init: give centres, or None"):
+        RobustKMeans(init="k-means++")

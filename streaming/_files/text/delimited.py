@@ -67,6 +67,8 @@ class DelimitedTable(Table):
 
     def _cut(self, data: bytes) -> int:
         """A row of totals is known by being the last, so one that may be is held back."""
+        if self.options.eager and self._text.is_paused and not self._layout.multiline:
+            return last_line_end(data)  # live rows must not wait for a quote to close
         end = last_record_end(data, self.delimiter)
         total = _TOTAL.search(data, max(end - 4096, 0), end)
         return (

@@ -29,7 +29,17 @@ Object = dict[str, Any]
 _MANY_KEYS = 256  # past this, blocks of rows that lack most keys are sparse
 _PREAMBLE = re.compile(rb"(?:\xef\xbb\xbf)?\s*(?:(?:#|//|```).*\n\s*)*+")
 _SPREAD_OUT = re.compile(rb"(?:\[\s*[{\[]|\{\s*\n)")  # an array of rows, or indented objects
+_LIST = re.compile(rb"^\s*\[", re.MULTILINE)
+_OPENING = re.compile(_PREAMBLE.pattern + rb'(?:\{\s*["}]|\[\s*[-\d{\[])')
+_OBJECT = re.compile(rb'\{\s*".*\}\s*')
 _BETWEEN = re.compile(r"(?:[\s,\]`]|//.*\n)*")
+
+
+def is_json(head: bytes) -> bool:
+    """By how it opens, or else by most of its first lines, as a log may start with a banner."""
+    lines = head[: 2**16].splitlines()[:100]
+    n_objects = sum(bool(_OBJECT.fullmatch(line)) for line in lines)
+    return bool(_OPENING.match(head)) or 2 * n_objects >= len(lines)
 
 
 class JsonLinesTable(Table):
@@ -48,6 +58,7 @@ class JsonLinesTable(Table):
             self.unit, self._spread_out, head = "record", chain([first], pieces), first.data
         else:
             head = text.first_lines()[1]
+        self._lists = len(_LIST.findall(head)) >= head.count(b"{")  # whether a list is a row
         _, found, malformed = self._parse(
             head[: last_line_end(head[: 2**20]) or last_line_end(head) or None]
         )
@@ -110,8 +121,8 @@ class JsonLinesTable(Table):
             if self.grows:
                 columns += new
                 check_width(len(columns))
-            else:
-                self.notes.append(f"left out, as they first appear late: {listed(new)}")
+            elif extra := [name for name in new if name not in columns]:
+                self.notes.append(f"left out, as they first appear late: {listed(extra)}")
         step = 2**20 // len(columns) + 1  # sparse rows are far larger as a matrix than as text
         for start in range(0, len(found), step):
             part = found[start : start + step]
@@ -147,7 +158,7 @@ class JsonLinesTable(Table):
             if not line or COMMENT.match(line):
                 continue
             value = _decoded(line)
-            if isinstance(value, list) and not any(isinstance(item, dict) for item in value):
+            if self._lists and isinstance(value, list) and dict not in map(type, value):
                 value = {str(position): item for position, item in enumerate(value)}
             if not isinstance(value, dict):
                 malformed[len(found)], value = "it is not a JSON object", {"line": line}

@@ -4,13 +4,13 @@ import codecs
 import io
 import re
 from collections.abc import Callable, Iterator
-from typing import Any, BinaryIO, NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
 from trimstream.core._seam import in_order
 
-from ..streams import stop_waiting
+from ..streams import is_paused, stop_waiting
 from ..table import Options, Span
 
 MAX_LINE = 4 * 2**20  # bytes; also the size of a piece
@@ -52,7 +52,7 @@ class Text:
 
     def __init__(self, stream: io.BufferedReader, options: Options, notes: list[str]) -> None:
         start, encoding = stream.peek(4096)[:4096], options.encoding
-        self._stream: BinaryIO = stream
+        self._stream = stream
         self._notes, self._guessing = notes, encoding is None
         self._encoding = _marked_encoding(start) or encoding or "utf-8"
         self._decoded: io.TextIOWrapper | None = None
@@ -73,6 +73,10 @@ class Text:
             raise ValueError(
                 "is not CSV, JSON, Parquet, Arrow or .npy; if it is text, give --encoding"
             )
+
+    @property
+    def is_paused(self) -> bool:
+        return is_paused(self._stream)
 
     def first_lines(self) -> tuple[int, bytes]:
         """Where the text starts, after any byte-order mark, and the whole lines of the head."""

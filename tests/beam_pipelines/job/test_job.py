@@ -136,3 +136,15 @@ def test_sparse_files_by_angle(tmp_path):
     assert job(tmp_path, "--n_clusters=4", "--metric=cosine", f"--labelled={tmp_path}/rows") == 0
     found = pd.concat(map(pd.read_csv, tmp_path.glob("rows*"))).query("cluster >= 0")
     assert len(found) > 2700 and len(found.groupby(["label", "cluster"])) == 4
+
+
+def test_it_says_how_many_rows_it_learned(tmp_path, capsys):
+    (tmp_path / "in.csv").write_text(FRAME.to_csv(index=False) + "1,oops,r\n")
+    assert job(tmp_path) == 0
+    assert "6,000 rows learned, 1 skipped" in capsys.readouterr().err
+
+
+def test_an_output_below_a_file_is_refused_at_once(tmp_path, capsys):
+    FRAME.to_csv(tmp_path / "in.csv", index=False), (tmp_path / "out").write_text("mine")
+    assert job(tmp_path) == 1
+    assert "there is no folder" in capsys.readouterr().err

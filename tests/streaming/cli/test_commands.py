@@ -139,7 +139,8 @@ def test_choose(run, tmp_path):
         ("fit rows.csv -k 2 --resume model", "-k is 2, but model has 3"),
         ("fit rows.csv -k 2 --plot a.gif2x --save a.gif2x", "also uses it"),
         ("fit rows.csv -k 2 --plot a.bmp", "cannot draw"),
-        ("fit rows.csv -k 2 --half-life 2h", "--time goes with"),
+        ("fit rows.csv -k 2 --half-life 2h", "give --time COLUMN"),
+        ("fit rows.csv -k 2 --half-life 9 --time a", "--time goes with"),
         ("fit rows.csv --resume model --metric cosine", "--metric is cosine"),
         ("fit rows.csv --resume model --ignore a", "which the model needs"),
         ("label model rows.csv -o out.xlsx", "cannot write .xlsx"),
@@ -228,7 +229,7 @@ def test_a_folder_of_parts(run):
     for name in "parts/0.csv", "parts/1.csv.zst", "parts/_temporary/2.csv":
         with pa.output_stream(name) as stream:
             stream.write(FRAME.to_csv(index=False).encode())
-    for name, text in {"_SUCCESS": "", ".0.csv.crc": "crc\0\0\0\0\0", "3.csv": ""}.items():
+    for name, text in {"_SUCCESS": "", ".0.csv.crc": "crc\0", "3.csv": "", "m.trim": "\0"}.items():
         Path("parts", name).write_text(text)
     assert report(run, "parts -k 3 --save model")["rows"] == 1800
     for packing in COMPRESSIONS:
@@ -285,3 +286,25 @@ main()
 """
     done = subprocess.run([sys.executable, "-c", code], capture_output=True)
     assert (done.returncode, done.stderr) == (130, b"")
+
+
+def test_sigterm_leaves_no_draft(run, tmp_path):
+    run("fit rows.csv -k 3 --save model")
+    with subprocess.Popen([*COMMAND, "label", "model", "-", "-oout.csv"], stdin=-1) as process:
+        process.stdin.write(b"a,b\n1,2\n"), process.stdin.flush()
+        deadline = time.monotonic() + 120
+        while not list(tmp_path.glob(".*.tmp")) and time.monotonic() < deadline:
+            time.sleep(0.1)
+        assert list(tmp_path.glob(".*.tmp"))
+        process.terminate()
+        assert process.wait() == 128 + signal.SIGTERM
+    assert sorted(os.listdir()) == ["model", "rows.csv"]
+
+
+def test_a_missing_vector_and_a_late_key_are_named(run):
+    Path("v.jsonl").write_text('{"v": [1, 2]}\n' * 200 + '{"v": [1, 2, 3]}\n')
+    assert "of another length" in run("fit v.jsonl -k 1").err
+    run("fit rows.csv -k 3 --save model")
+    Path("late.jsonl").write_text('{"a": 1}\n' * 150_000 + '{"a": 1, "b": 2, "c": 3}\n')
+    err = run("label model late.jsonl -o out.jsonl").err
+    assert "'c'" in err and "late: 'b'" not in err

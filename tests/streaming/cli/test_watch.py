@@ -51,6 +51,15 @@ def test_it_forgets_by_a_time_column(run):
     assert 120 <= publisher_of(OutlierDetector.load("model")).summariser.state.weight <= 135
 
 
+@pytest.mark.parametrize("command", ["watch", "fit -k 3"])
+def test_a_time_in_the_far_future_gets_a_note(run, command):
+    times = np.arange(900) * 60
+    FRAME.assign(at=times).to_csv("sound.csv", index=False)
+    FRAME.assign(at=np.where(times == 600, 4e9, times)).to_csv("typo.csv", index=False)
+    assert "forgotten" not in run(f"{command} sound.csv --time at --window 2h").err
+    assert run(f"{command} typo.csv --time at --window 2h").err.count("as one of 2096-") == 1
+
+
 def echoed(process, lines):
     """Each line comes back before the next one is sent."""
     for line in lines:
@@ -78,3 +87,17 @@ def test_label_answers_a_slow_pipe_too(run):
     with subprocess.Popen([*COMMAND, "label", "model", "-"], bufsize=0, **PIPES) as process:
         lines = echoed(process, ['{"a": 0, "b": 0}', '{"a": 0, "b": 99}'])
         assert [json.loads(line)["cluster"] < 0 for line in lines] == [False, True]
+
+
+def test_a_stray_quote_does_not_stall_a_slow_pipe():
+    with subprocess.Popen([*COMMAND, "watch", "-"], bufsize=0, **PIPES) as process:
+        lines = list(echoed(process, ["a,b\n1,2", '"3,4', "5,6"]))
+    assert lines[-1] == "5,6,0,false,\n"
+
+
+def test_it_saves_when_its_reader_has_gone(run):
+    with subprocess.Popen([*COMMAND, "watch", "-", "--save=model"], bufsize=0, **PIPES) as process:
+        list(echoed(process, ["a,b\n1,2"]))
+        process.stdout.close()
+        process.stdin.write(FRAME[["a", "b"]][:100].to_csv(index=False, header=False).encode())
+    assert OutlierDetector.load("model").score_one({"a": 20, "b": 900}) > 1

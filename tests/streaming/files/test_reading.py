@@ -283,3 +283,8 @@ def test_a_split_file_reads_as_the_whole_one_or_is_refused(odd, span_size, monke
         )
     except ValueError as error:
         assert "line break" in str(error) and odd.startswith('"two')
+
+
+def test_stray_lines_in_a_json_log_are_bad_rows():
+    features, rows, bad, _ = read('starting up\n{"a": 1}\n[7, 8]\n{"a": 2}\n{"a": 3}\n')
+    assert (features, rows, bad) == (["a"], [[1], [2], [3]], [1, 3])
