@@ -4,6 +4,7 @@ import ctypes
 import gc
 import re
 import time
+import tracemalloc
 from pathlib import Path
 from statistics import median
 
@@ -36,6 +37,17 @@ def peak_megabytes(run):
     before = status_megabytes("VmRSS")
     result = run()
     return status_megabytes("VmHWM") - before, result
+
+
+def held_megabytes(make):
+    """What the result of `make()` keeps allocated."""
+    tracemalloc.start()
+    result = make()
+    gc.collect()
+    size = tracemalloc.get_traced_memory()[0]
+    tracemalloc.stop()
+    del result
+    return size / 1e6
 
 
 def status_megabytes(field):

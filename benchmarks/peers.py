@@ -26,11 +26,16 @@ def batches(rows, size):
     return (rows[start : start + size] for start in range(0, len(rows), size))
 
 
-def ours(rows, k, share, batch=None, n_threads=None, seed=0, refresh=False):
-    """One pass, and the first read."""
+def learned(rows, k, share, batch=None, n_threads=None, seed=0):
     model = RobustKMeans(k, share, seed=seed, n_threads=n_threads)
     for part in batches(rows, batch or len(rows)):
         model.learn_many(part)
+    return model
+
+
+def ours(rows, k, share, batch=None, n_threads=None, seed=0, refresh=False):
+    """One pass, and the first read."""
+    model = learned(rows, k, share, batch, n_threads, seed)
     if refresh:
         model.refresh()
     return model.clustering

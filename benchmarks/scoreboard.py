@@ -11,12 +11,19 @@ from matplotlib.figure import Figure
 from trimstream.core import trimmed_cost
 
 from . import peers
-from .measuring import PICTURES, available, peak_megabytes, table, timed
+from .measuring import PICTURES, available, held_megabytes, peak_megabytes, table, timed
 from .real_streams import LARGE_CASES, STREAM_CASES, Case
 
 BATCH = 65_536
 _SLOW_SECONDS = 3.0  # a slower contender runs only once
 OURS, REFRESHED, MINI_BATCH = "trimstream", "with `refresh()`", "MiniBatchKMeans"
+_MARKS = {
+    OURS: (OURS, "o", 3),
+    REFRESHED: ("trimstream, refreshed", "*", 4),
+    MINI_BATCH: (MINI_BATCH, "s", 2),
+    "KMeans": ("KMeans", "^", 2),
+    "faiss": ("faiss", "D", 2),
+}
 
 
 def contenders(rows, k, share):
@@ -49,39 +56,27 @@ def measure(case, rows):
 
 
 def own_figures(case, rows):
-    """The peak megabytes, the estimated cost over the true one, and flags over the budget."""
-    megabytes, found = peak_megabytes(partial(peers.ours, rows, *case[1:3], BATCH))
+    """Megabytes held and at the peak, estimated cost over the true one, flags over the budget."""
+    run = partial(peers.learned, rows, *case[1:3], BATCH)
+    peak, found = peak_megabytes(lambda: run().clustering)
     true = trimmed_cost(rows, found.centers, case.outlier_fraction)
-    flagged = found.predict(rows) < 0
-    return (
-        f"{megabytes:.0f}",
-        f"{found.cost / true:.3f}",
-        f"{flagged.mean() / case.outlier_fraction:.2f}",
-    )
+    flagged = (found.predict(rows) < 0).mean() / case.outlier_fraction
+    return f"{held_megabytes(run):.0f}", f"{peak:.0f}", f"{found.cost / true:.3f}", f"{flagged:.2f}"
 
 
 def draw(board, large):
     figure = Figure(figsize=(10, 4.4), dpi=110, layout="constrained")
     groups = {"Large cases": large, "Small or narrow streams": [n for n in board if n not in large]}
-    for axes, (title, names) in zip(figure.subplots(1, 2), groups.items(), strict=True):
-        for name, marker in zip(next(iter(board.values())), "os*^D", strict=True):
-            times = [board[case][name][0] / board[case][MINI_BATCH][0] for case in names]
-            label = name.replace("with `refresh()`", "trimstream, refreshed") * (names is large)
-            axes.scatter(
-                times,
-                [board[case][name][1] for case in names],
-                marker=marker,
-                label=label,
-                alpha=0.8,
-            )
-        axes.set(
-            xscale="log",
-            title=title,
-            xlabel="time over MiniBatchKMeans'",
-            ylabel="trimmed cost over the best known",
-        )
-        if names is not large:
-            axes.set_yscale("log")
+    for axes, (title, cases) in zip(figure.subplots(1, 2), groups.items(), strict=True):
+        for name, (label, marker, layer) in _MARKS.items():
+            times = [board[case][name][0] / board[case][MINI_BATCH][0] for case in cases]
+            costs = [board[case][name][1] for case in cases]
+            label = label if cases is large else None
+            axes.scatter(times, costs, marker=marker, label=label, alpha=0.8, zorder=layer)
+        axes.set(xscale="log", yscale="linear" if cases is large else "log", title=title)
+        axes.set(xlabel="time over that of MiniBatchKMeans", ylabel="cost over the best known")
+        for axis in axes.xaxis, axes.yaxis:
+            axis.set_major_formatter("{x:g}")
         axes.axhline(1, color="0.8", zorder=0)
     figure.suptitle("One mark for each real case: lower left is better")
     figure.legend(loc="outside lower center", ncols=5, frameon=False)
@@ -111,7 +106,8 @@ def main(folder):
         for case, line in board.items()
     }
     table(["seconds, and cost", *next(iter(board.values()))], ([c, *cells[c]] for c in board))
-    table(["trimstream", "peak MB", "estimated cost", "flagged"], ([c, *own[c]] for c in own))
+    header = ["trimstream", "MB held", "peak MB", "estimated cost", "flagged"]
+    table(header, ([case, *own[case]] for case in own))
     for slow, fast in (MINI_BATCH, OURS), ("KMeans", REFRESHED):
         if ratios := [board[case][slow][0] / board[case][fast][0] for case in large]:
             print(f"\n{slow} over {fast}: {geometric_mean(ratios):.2f}, lowest {min(ratios):.2f}")
