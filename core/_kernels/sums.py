@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from . import lanes
-from .jit import Array, frozen, inner, kernel
+from .jit import Array, aligned, frozen, inner, kernel
 from .lanes import DOUBLES
 from .rows import Rows, Source, fetch, in_lanes, padded, source_of
 from .sparse import Sparse
@@ -39,12 +39,12 @@ def means(rows: Rows, weights: Array, labels: Array, anchors: Rows) -> Rows:
     if isinstance(rows, Sparse):
         return rows.means(weights, labels, anchors)
     (count, width), source = anchors.shape, source_of(rows)
-    sums, mass = np.zeros((count, padded(width))), np.zeros((count, 1))
+    sums, mass = aligned(count, padded(width), np.float64), np.zeros((count, 1))
     weights, anchors = frozen(weights), in_lanes(anchors)
 
     def add(own: slice) -> None:
         """Each thread takes some of the labels, so every sum is added in one order."""
-        line = np.empty((1, padded(width)))
+        line = aligned(1, padded(width), np.float64)
         _add_offsets(source, weights, labels, own.start, own.stop, anchors, line, sums, mass)
 
     split(add, count, 16 * len(rows) * width * (width >= 24))
