@@ -53,13 +53,18 @@ def _fill(table: Table, depth: int) -> None:
     centers, offsets, norms = table
     width = offsets.shape[1]
     for center in range(len(centers)):
-        norm = 0.0
         for feature in range(width):
-            offset = centers[center, feature] - centers[0, feature]
-            offsets[center, feature] = -2 * offset
-            norm += offset * offset
-            if feature == depth - 1:
+            offsets[center, feature] = -2 * (centers[center, feature] - centers[0, feature])
+        total = lanes.repeat(0.0)
+        for feature in range(0, width, DOUBLES):
+            gap = lanes.subtract(
+                lanes.load(centers, center, feature), lanes.load(centers, 0, feature)
+            )
+            total = lanes.add_product(total, gap, gap)
+            if feature < depth <= feature + DOUBLES:
+                norm = lanes.lane_sum(total)
                 norms[0, center] = norm * _shrinkage(depth) - 1e-35 if norm < SAFE else np.nan
+        norm = lanes.lane_sum(total)
         norms[1, center] = norm * _shrinkage(width) - 1e-35 if norm < SAFE else np.nan
 
 

@@ -115,6 +115,18 @@ def load_doubles(_: Any, matrix: Any, row: Any, column: Any) -> _Typed:
 
 
 @intrinsic
+def prefetch(_: Any, matrix: Any, row: Any, column: Any) -> _Typed:
+    """Ask for the memory that lies a page beyond `matrix[row, column]`. It need not exist."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        address = _address(context, builder, signature.args, arguments, ir.IntType(8))
+        ahead, to_read_soon = builder.gep(address, [_I64(4096)]), map(_I32, (0, 2, 1))
+        _call(builder, "llvm.prefetch.p0", ir.VoidType(), ahead, *to_read_soon)
+
+    return types.none(matrix, row, column), generate
+
+
+@intrinsic
 def store(_: Any, matrix: Any, row: Any, column: Any, lanes: Any) -> _Typed:
     """Write every lane to `matrix[row, column:]`."""
 

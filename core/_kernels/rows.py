@@ -122,9 +122,11 @@ def fetch(source: Source, row: int, out: Array, line: int) -> None:
     """Put a row in a line of `out`, as doubles, with zeros up to whole lanes."""
     if len(source.doubles):
         for feature in range(0, out.shape[1], DOUBLES):
+            lanes.prefetch(source.doubles, row, feature)
             lanes.store(out, line, feature, lanes.load_doubles(source.doubles, row, feature))
     elif len(source.singles):
         for feature in range(0, out.shape[1], DOUBLES):
+            lanes.prefetch(source.singles, row, feature)
             lanes.store(out, line, feature, lanes.load_doubles(source.singles, row, feature))
     else:
         owner, step = source.owners[row], source.steps[row]

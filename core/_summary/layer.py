@@ -77,7 +77,7 @@ class Layer(NamedTuple):
         else:
             seeds = near_seeds(points.take, points.weights, quota.near, rng)
             cells = reduced(points, seeds.rows, quota, rng)
-        heirs, anchors = cells.owners(np.arange(points.size)), cells.points.rows
+        heirs, anchors = cells.owners, cells.points.rows
         farthest = np.zeros(len(anchors))
         np.maximum.at(farthest, heirs, reaches + np.sqrt(gaps(points.rows, anchors[heirs])))
         sample = self.sample.handed_over(points.rows, anchors, heirs)

@@ -33,13 +33,8 @@ class Reduction(NamedTuple):
 
     points: Points
     reaches: Array  # for each representative: no point of its cell is farther from it
-    numbers: Array  # for each possible cell: its representative
-    cells: Array  # for each point that went in: its cell,
+    owners: Array  # for each point that went in: its representative,
     tiers: Array  # and how far it is from the first seeds, among the `_TAILS`
-
-    def owners(self, points: Array) -> Array:
-        """The representatives of the points at these positions."""
-        return self.numbers[self.cells[points]]
 
 
 def reduced(points: Points, seeds: Array, quota: Quota, rng: np.random.Generator) -> Reduction:
@@ -49,26 +44,27 @@ def reduced(points: Points, seeds: Array, quota: Quota, rng: np.random.Generator
     scale = typical(distances, probe.weights)
     edges = np.sort(distances)[((1 - _TAILS) * probe.size).astype(int)].clip(None, CEILING * scale)
     cells, distances = nearest(points.rows, seeds, CEILING * scale)
-    anchors = seeds[np.arange(len(seeds)).repeat(_NEAR_RINGS)]
-    tiers = np.empty(points.size, np.uint8)
-    sums, far = np.zeros((len(anchors), 3)), np.empty(points.size, np.int64)
+    tiers, n_near = np.empty(points.size, np.uint8), _NEAR_RINGS * len(seeds)
+    sums, far = np.zeros((n_near, 3)), np.empty(points.size, np.int64)
     measured = frozen(points.weights), points.spreads, distances
     far = far[: _ring(*measured, FLOOR * scale, edges, cells, tiers, sums, far)]
-    room = quota._replace(cells=quota.cells - len(anchors))
+    room = quota._replace(cells=quota.cells - n_near)
     more, own, distances = _far_cells(points.take(far), seeds, scale, room, rng)
-    cells[far], anchors = own + len(anchors), join_rows([anchors, more])
+    cells[far] = own + n_near
     weights, costs, farthest = np.hstack(
         [sums.T, totals(own, points.weights[far], distances, len(more))]
     )
     used = weights > 0
-    rows = means(points.rows, points.weights, cells, anchors)[used]
-    lengths = gaps(rows, anchors[used])
+    owners = (used.cumsum() - 1).take(cells, mode="clip")
+    anchors = join_rows([seeds[np.flatnonzero(used[:n_near]) // _NEAR_RINGS], more[used[n_near:]]])
+    rows = means(points.rows, points.weights, owners, anchors)
+    lengths = gaps(rows, anchors)
     spreads = np.maximum(costs[used] / weights[used] - lengths, 0.0)
     reaches = np.sqrt(farthest[used]) + np.sqrt(lengths)
     if isinstance(rows, Sparse):  # a mean has every word of its rows, so the rarer ones go
         lost = gaps(rows, rows := rows.pruned(quota.terms, _FAINT * np.sqrt(spreads)))
         spreads, reaches = spreads + lost, reaches + np.sqrt(lost)
-    return Reduction(Points(rows, weights[used], spreads), reaches, used.cumsum() - 1, cells, tiers)
+    return Reduction(Points(rows, weights[used], spreads), reaches, owners, tiers)
 
 
 def reduced_in_units(
@@ -78,9 +74,9 @@ def reduced_in_units(
     scaled = points._replace(rows=units.applied(points.rows))
     seeds = near_seeds(scaled.take, scaled.weights, quota.near, rng)
     found = reduced(scaled, seeds.rows, quota, rng)
-    owners, members = found.owners(np.arange(points.size)), np.empty(found.points.size, np.intp)
-    members[owners] = np.arange(points.size)
-    rows = means(points.rows, points.weights, owners, points.rows_at(members))
+    members = np.empty(found.points.size, np.intp)
+    members[found.owners] = np.arange(points.size)
+    rows = means(points.rows, points.weights, found.owners, points.rows_at(members))
     return found._replace(points=found.points._replace(rows=rows))
 
 
@@ -89,7 +85,7 @@ def _far_cells(
 ) -> tuple[Array, Array, Array]:
     """The seed of each cell, each point's cell, and its distance from that seed."""
     count = min(quota.far, 24 + far.size // 8)
-    if far.size <= min(2 * count, quota.cells):
+    if far.size <= min(4 * count, quota.cells):  # with their rings, seeds would save little
         return doubles(far.rows), np.arange(far.size), far.spreads
     seeds = join_rows([first, far_seeds(far, first, count, CEILING * scale, rng)])
     labels, distances = nearest(far.rows, seeds)

@@ -44,11 +44,11 @@ class Sample(NamedTuple):
         cls, points: Points, reduction: Reduction, count: int, exact: bool, rng: np.random.Generator
     ) -> Sample:
         """About `count` of these raw rows. Each tier of each cell gets its due, within one."""
-        chosen, weights = choose_rows(points.weights, reduction.tiers, reduction.cells, count, rng)
+        chosen, weights = choose_rows(points.weights, reduction.tiers, reduction.owners, count, rng)
         # In the order of their cells, the rows of each stay in proportion when thinned.
-        order = reduction.owners(chosen).astype(np.uint16).argsort(kind="stable")
+        order = reduction.owners[chosen].astype(np.uint16).argsort(kind="stable")
         chosen, weights, whole = chosen[order], weights[order], len(chosen) == points.size
-        owners = reduction.owners(chosen).astype(np.int32)
+        owners = reduction.owners[chosen].astype(np.int32)
         if exact:
             codes, steps = points.rows_at(chosen), np.zeros(len(chosen))
         else:

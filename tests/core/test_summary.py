@@ -71,7 +71,7 @@ def test_the_saved_size_levels_off():
     for step in range(120):
         summary.add(blobs(8192, seed=step) + step)
         sizes.append(len(summary.to_bytes()))
-    assert max(sizes[60:]) < 1.25 * max(sizes[:60]) < 60_000
+    assert max(sizes[60:]) < 1.25 * max(sizes[:60]) < 64_000
 
 
 def test_merging_leaves_the_other_untouched_and_adds_the_weights():

@@ -19,7 +19,7 @@ def test_each_representative_costs_what_its_rows_do_and_reaches_them(seed):
     rng = np.random.default_rng(seed)
     points = Points(rng.standard_t(1.5, (3000, 3)), rng.uniform(0.1, 3, 3000), rng.random(3000))
     cells = reduced(points, points.rows[:6], QUOTA, rng)
-    owners = cells.owners(np.arange(3000))
+    owners = cells.owners
     assert cells.points.size <= QUOTA.cells
     for cell, reach in enumerate(cells.reaches):
         members, own = points.take(np.flatnonzero(owners == cell)), cells.points.take([cell])
