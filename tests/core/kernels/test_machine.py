@@ -30,11 +30,11 @@ def test_the_cache_notices_a_change_in_any_kernels_file_and_survives_damage(tmp_
     own = {"PYTHONPATH": str(tmp_path), "NUMBA_CACHE_DIR": str(tmp_path / "cache")}
     assert run(**own) == "4.0\n"
     lanes = core / "_kernels/lanes.py"
-    lanes.write_text(lanes.read_text().replace("builder.fsub(*args)", "builder.fadd(*args)"))
-    assert (changed := run(**own)) != "4.0\n"
+    lanes.write_text(lanes.read_text().replace("IRBuilder.fadd)", "IRBuilder.fmul)"))
+    assert run(**own) == "0.0\n"  # the lanes are now multiplied, and all but one hold 0
     for index in (tmp_path / "cache").rglob("trimming*.nbi"):
         index.write_bytes(b"")
-    assert run(**own) == changed
+    assert run(**own) == "0.0\n"
 
 
 @pytest.mark.parametrize(
