@@ -21,6 +21,7 @@ from ._rows.batch import Batch
 from ._rows.features import Features
 from ._rows.values import MAX_FEATURES
 from ._solver.metrics import EUCLIDEAN, Metric, SciPyMetric
+from ._storage.arrays import amounts, plain_rows, rows_document
 from ._storage.container import (
     Document,
     check_version,
@@ -32,7 +33,6 @@ from ._storage.container import (
 )
 from ._storage.documents import features_document, features_from
 from ._storage.files import write_whole
-from ._storage.layers import amounts, plain_rows, rows_document
 
 
 @dataclass(frozen=True, eq=False)

@@ -13,8 +13,8 @@ from ._kernels.trimming import cutoff
 from ._rows.features import Features
 from ._rows.units import Units
 from ._solver.search import UPDATE
+from ._storage.arrays import amounts, plain_rows
 from ._storage.container import Document, require
-from ._storage.layers import amounts, plain_rows
 from ._summary.coordinator import Coordinator
 from ._summary.layer import units_of
 from ._summary.state import State

@@ -9,7 +9,7 @@ import numpy as np
 
 from ._clustering import Clustering, clustering_of, labeller_of, parts_of
 from ._kernels.distances import pairwise
-from ._kernels.forms import Matrix, gaps, join_rows
+from ._kernels.forms import Matrix, join_rows, paired_distances
 from ._kernels.jit import Array
 from ._kernels.threads import threads
 from ._rows.batch import Batch
@@ -100,7 +100,9 @@ def replaced_labels(old: Clustering, new: Clustering) -> Array:
     """Whether each new centre is so far from the old one that it would have been an outlier."""
     labeller, replaced = labeller_of(new), np.zeros(len(new.weights), bool)
     if count := min(len(old.weights), len(new.weights)) * bool(old.radius):
-        moves = gaps(labeller.centers[:count], centers_in(labeller.features, old)[:count])  # type: ignore[index]
+        moves = paired_distances(
+            labeller.centers[:count], centers_in(labeller.features, old)[:count]
+        )  # type: ignore[index]
         replaced[:count] = np.sqrt(moves) > max(old.radius, new.radius)
     return replaced
 

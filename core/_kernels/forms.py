@@ -36,7 +36,7 @@ def dense(rows: Matrix) -> Array:
     return np.asarray(rows.csr.toarray() if isinstance(rows, Sparse) else rows)
 
 
-def gaps(rows: Matrix, others: Matrix) -> Array:
+def paired_distances(rows: Matrix, others: Matrix) -> Array:
     """The squared distance from each row to its counterpart."""
     if isinstance(rows, Sparse):
         return Sparse(rows.csr - others.csr).norms

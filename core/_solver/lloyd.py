@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._kernels.distances import n_neighbours, nearby, nearest, search_work
-from .._kernels.forms import Matrix, beyond, gaps
+from .._kernels.forms import Matrix, beyond, paired_distances
 from .._kernels.jit import Array
 from .._kernels.rows import Coded, doubles
 from .._kernels.sums import dot, means
@@ -85,8 +85,14 @@ class Objective(NamedTuple):
         """
         for count in range(n_iterations):
             middles = means(self.points.rows, solution.kept, solution.labels, solution.centers)
-            best, savings = self.metric.centers_for(middles), gaps(middles, solution.centers)
-            gain = dot(solution.weights, savings - (0 if best is middles else gaps(middles, best)))
+            best, savings = (
+                self.metric.centers_for(middles),
+                paired_distances(middles, solution.centers),
+            )
+            gain = dot(
+                solution.weights,
+                savings - (0 if best is middles else paired_distances(middles, best)),
+            )
             if gain <= (0 if count else noise):
                 break
             # New labels save about as much again. The last step goes to the very means.

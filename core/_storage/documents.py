@@ -17,8 +17,8 @@ from .._summary.seeds import Seeds
 from .._summary.settings import STANDARDISED, Settings
 from .._summary.stack import Stack
 from .._summary.state import State
+from .arrays import amounts, layer_document, layer_from, plain_rows, rows_document, weighted_rows
 from .container import Document, require
-from .layers import amounts, layer_document, layer_from, plain_rows, rows_document, weighted_rows
 from .migrations import stack_of_version_1, summary_in_version_2
 
 

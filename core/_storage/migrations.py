@@ -10,8 +10,8 @@ from .._solver.points import Points
 from .._summary.layer import Layer
 from .._summary.sample import N_TIERS, Sample
 from .._summary.stack import Stack
+from .arrays import amounts, indices, points_from, weighted_rows
 from .container import Document
-from .layers import amounts, indices, points_from, weighted_rows
 
 
 def stack_of_version_1(pane: Document, features: Features) -> Stack:

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from .._kernels.distances import nearest
-from .._kernels.forms import Matrix, gaps
+from .._kernels.forms import Matrix, paired_distances
 from .._kernels.jit import Array
 from .._kernels.sums import dot
 from .._solver.lloyd import Objective, Solution
@@ -51,7 +51,7 @@ class Coordinator:
             found = found._replace(cutoff=self._farthest(found.centers))
         if self._layer.sample.whole:
             return found
-        moved = gaps(found.centers[:1], rough.centers[:1])[0] > 1e-20 * found.cutoff
+        moved = paired_distances(found.centers[:1], rough.centers[:1])[0] > 1e-20 * found.cutoff
         return self._corrected(found, noise * moved)
 
     def _fresh(self, n_clusters: int) -> Solution:

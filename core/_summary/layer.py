@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._kernels.forms import Matrix, gaps, join_rows
+from .._kernels.forms import Matrix, join_rows, paired_distances
 from .._kernels.jit import Array
 from .._kernels.rows import doubles
 from .._kernels.sparse import Sparse
@@ -79,7 +79,9 @@ class Layer(NamedTuple):
             cells = reduced(points, seeds.rows, quota, rng)
         heirs, anchors = cells.owners, cells.points.rows
         farthest = np.zeros(len(anchors))
-        np.maximum.at(farthest, heirs, reaches + np.sqrt(gaps(points.rows, anchors[heirs])))
+        np.maximum.at(
+            farthest, heirs, reaches + np.sqrt(paired_distances(points.rows, anchors[heirs]))
+        )
         sample = self.sample.handed_over(points.rows, anchors, heirs)
         return Layer(cells.points, farthest, sample, self.level + 1)
 

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._kernels.distances import nearest
-from .._kernels.forms import gaps, join_rows
+from .._kernels.forms import join_rows, paired_distances
 from .._kernels.jit import Array, frozen, kernel
 from .._kernels.rows import doubles
 from .._kernels.sparse import Sparse
@@ -58,11 +58,11 @@ def reduced(points: Points, seeds: Array, quota: Quota, rng: np.random.Generator
     owners = (used.cumsum() - 1).take(cells, mode="clip")
     anchors = join_rows([seeds[np.flatnonzero(used[:n_near]) // _NEAR_RINGS], more[used[n_near:]]])
     rows = means(points.rows, points.weights, owners, anchors)
-    lengths = gaps(rows, anchors)
+    lengths = paired_distances(rows, anchors)
     spreads = np.maximum(costs[used] / weights[used] - lengths, 0.0)
     reaches = np.sqrt(farthest[used]) + np.sqrt(lengths)
     if isinstance(rows, Sparse):  # a mean has every word of its rows, so the rarer ones go
-        lost = gaps(rows, rows := rows.pruned(quota.terms, _FAINT * np.sqrt(spreads)))
+        lost = paired_distances(rows, rows := rows.pruned(quota.terms, _FAINT * np.sqrt(spreads)))
         spreads, reaches = spreads + lost, reaches + np.sqrt(lost)
     return Reduction(Points(rows, weights[used], spreads), reaches, owners, tiers)
 
