@@ -36,6 +36,7 @@ class Recipe(NamedTuple):
     n_threads: int | None
     features: Names | None
     metric: str = "euclidean"
+    detector: bool = False
 
     @classmethod
     def checked(cls, *fields: Any) -> Recipe:
@@ -48,6 +49,8 @@ class Recipe(NamedTuple):
         settings = Settings.checked(
             self.n_clusters, self.outlier_fraction, self.size, metric=self.metric
         )
+        if self.detector:
+            settings = settings.for_detection()
         summariser = Summariser.empty(settings, self.seed, self.n_threads)
         summariser.include(self.features or ())
         return summariser

@@ -43,5 +43,5 @@ from ._storage.container import (
 from ._storage.documents import features_document, state_from, summary_document
 from ._storage.files import replacing, write_whole
 from ._storage.old_pickles import model_of_version_1
-from ._summary.settings import STANDARDISED, Settings
+from ._summary.settings import Settings
 from ._summary.summariser import Summariser

@@ -280,7 +280,7 @@ def around(
     }
     given |= {**settings.arguments(), "scales": scales}
     learner = cls(**{name: given[name] for name in given if name in signature(cls).parameters})
-    require(learner._summariser.state.settings.metric == settings.metric, "the metric is wrong")
+    require(learner._summariser.state.settings == settings, "the settings are of another kind")
     learner._adopt(cls._PUBLISHER(summariser, published))
     return learner
 

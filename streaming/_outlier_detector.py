@@ -9,7 +9,6 @@ from river import base
 
 from trimstream.core._seam import (
     N_CLUSTERS,
-    STANDARDISED,
     Document,
     Effort,
     Scorer,
@@ -109,4 +108,4 @@ class OutlierDetector(Learner, base.AnomalyDetector):
     def _settings(parameters: dict[str, Any]) -> Settings:
         share = parameters["outlier_fraction"]
         memory = parameters["half_life"], parameters["window"]
-        return Settings.checked(N_CLUSTERS, share, None, *memory, STANDARDISED)
+        return Settings.checked(N_CLUSTERS, share, None, *memory).for_detection()

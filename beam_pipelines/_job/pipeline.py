@@ -11,7 +11,7 @@ import apache_beam as beam
 import numpy as np
 import pyarrow as pa
 
-from trimstream.core._seam import N_CLUSTERS, STANDARDISED, Names
+from trimstream.core._seam import N_CLUSTERS, Names
 from trimstream.streaming import OutlierDetector, RobustKMeans
 from trimstream.streaming._files import (
     Block,
@@ -56,9 +56,9 @@ def _recipe(arguments: argparse.Namespace) -> Recipe:
     if arguments.detector:
         if metric != "euclidean" or arguments.method != "merge":
             raise ValueError("--detector goes with neither --metric nor --method")
-        k, metric = N_CLUSTERS, STANDARDISED
+        k = N_CLUSTERS
     own = arguments.outlier_fraction, None, arguments.seed, arguments.n_threads, None
-    return Recipe.checked(k, *own, metric)
+    return Recipe.checked(k, *own, metric, arguments.detector)
 
 
 def _planned(arguments: argparse.Namespace) -> Plan:
@@ -112,7 +112,7 @@ def _save(pair: tuple[None, Tally], path: str, seed: int | None) -> Any:
     summariser = pair[1].settled()[0]
     if not summariser.state.weight:
         raise ValueError("every row is bad: --rejects shows why")
-    kind: Any = OutlierDetector if summariser.state.settings.standardises else RobustKMeans
+    kind: Any = OutlierDetector if summariser.state.settings.auto_units else RobustKMeans
     model = around(kind, summariser, seed)
     model.refresh()
     with created(path) as stream:

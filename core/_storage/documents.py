@@ -1,7 +1,6 @@
 """Summaries and their features, to and from the documents of the file format."""
 
 from collections.abc import Hashable
-from dataclasses import asdict
 from typing import Any
 
 import numpy as np
@@ -14,12 +13,14 @@ from .._rows.values import MAX_COLUMNS, MAX_FEATURES
 from .._summary.buffer import Buffer
 from .._summary.history import History
 from .._summary.seeds import Seeds
-from .._summary.settings import STANDARDISED, Settings
+from .._summary.settings import Settings
 from .._summary.stack import Stack
 from .._summary.state import State
 from .arrays import amounts, layer_document, layer_from, plain_rows, rows_document, weighted_rows
 from .container import Document, require
 from .migrations import stack_of_version_1, summary_in_version_2
+
+_DETECTOR_METRIC = "standardised"  # in a file, it stands for all the settings of a detector
 
 
 def features_document(features: Features) -> Document:
@@ -39,7 +40,7 @@ def summary_document(state: State) -> Document:
     (clock, now, panes, seeds), buffer = state.history, state.buffer
     marks = {"weights": buffer.weights, "times": buffer.times if buffer.size else None}
     return {
-        "settings": asdict(state.settings),
+        "settings": _settings_document(state.settings),
         "seed": state.seed,
         **features_document(state.features),
         "weighted": state.weighted,
@@ -68,16 +69,30 @@ def state_from(document: Document, version: int) -> State:
     )
 
 
+def _settings_document(settings: Settings) -> Document:
+    return {
+        "n_clusters": settings.n_clusters,
+        "outlier_fraction": settings.outlier_fraction,
+        "size": settings.size,
+        "half_life": settings.half_life,
+        "window": settings.window,
+        "metric": _DETECTOR_METRIC if settings.auto_units else settings.metric,
+        "timed": settings.timed,
+    }
+
+
 def _settings(document: Document) -> Settings:
-    require(document["metric"] in ("euclidean", "cosine", STANDARDISED), "the metric is unknown")
-    return Settings.checked(**Settings(**document).arguments())
+    arguments = Settings(**document).arguments()
+    if document["metric"] == _DETECTOR_METRIC:
+        return Settings.checked(**{**arguments, "metric": "euclidean"}).for_detection()
+    return Settings.checked(**arguments)
 
 
 def _history(document: Document, version: int, settings: Settings, features: Features) -> History:
     def stack(pane: Document) -> Stack:
         if version == 1:
             return stack_of_version_1(pane, features)
-        exact = features.sparse or settings.standardises
+        exact = features.sparse or settings.exact_sample
         return tuple(layer_from(layer, features, exact) for layer in pane["layers"])
 
     clock, now = whole_number("clock", document["clock"], 0, 2**53), _time(document["now"])

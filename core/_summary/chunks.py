@@ -99,7 +99,7 @@ class Reducer(NamedTuple):
             rng, seeds = np.random.default_rng([self.seed, clock, 0]), self.imposed
             # Shared seeds are renewed at fixed times, so no piece waits for the one before it.
             due = clock % (_SHARING * min(self.limits.chunk, _LONGEST_PIECE)) < n_rows
-            if due and seeds is None and n_rows > self.most_raw and not settings.standardises:
+            if due and seeds is None and n_rows > self.most_raw and not settings.auto_units:
                 take = partial(_points_at, part)
                 seeds = shared = near_seeds(take, part.weights, self.limits.quota.near, rng)
             held *= settings.fading(max(time - now, 0))
@@ -123,8 +123,8 @@ class Reducer(NamedTuple):
         if settings.half_life is not None and not points.weights.all():
             points = points.take(np.flatnonzero(points.weights))
         if points.size <= self.most_raw:
-            return Piece(n_rows, time, Layer.of_raw(points, settings.standardises), shared)
-        if seeds is None and not settings.standardises:
+            return Piece(n_rows, time, Layer.of_raw(points, settings.exact_sample), shared)
+        if seeds is None and not settings.auto_units:
             seeds = _seeds_for(points, shared, limits.quota.near, rng)
         share = 1.0 if settings.window else 1 / (1 + held / points.weight)
         # Rounded up to a few fixed steps, so that rounding in `held` cannot make batches matter.

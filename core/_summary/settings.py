@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass, replace
 from datetime import timedelta
 from functools import lru_cache
 from typing import Any, NamedTuple
@@ -11,7 +11,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._kernels.machine import memory
-from .._rows.parameters import checked_clusters, checked_fraction, positive_number, whole_number
+from .._rows.parameters import (
+    checked_clusters,
+    checked_fraction,
+    checked_metric,
+    positive_number,
+    whole_number,
+)
 from .._rows.values import MAX_FEATURES
 
 _MIB = 2**20
@@ -19,7 +25,6 @@ _PANES = 8
 _SAMPLED_ROW_BYTES = 21  # beside one for each value
 _SPARSE_VALUES = 2**18  # in a chunk. The sample has twice as many.
 MAX_SPARSE_CLUSTERS = 2000
-STANDARDISED = "standardised"  # the detector's metric: Euclidean, in `Units` that follow the rows
 
 
 class Quota(NamedTuple):
@@ -48,8 +53,12 @@ class Settings:
     size: int | None = None
     half_life: float | None = None
     window: float | None = None
-    metric: str = "euclidean"  # or "cosine", or STANDARDISED
+    metric: str = "euclidean"  # or "cosine"
     timed: bool = False  # whether the half-life or the window is in seconds, and not in rows
+    auto_units: bool = False  # whether rows are measured in `Units` that follow the stream
+    exact_sample: bool = False  # whether sampled dense rows are kept as they are, and not coded
+    small: bool = False  # whether to hold fewer rows, because the summary is solved often
+    dense_only: bool = False  # whether rows are never held in the sparse form
 
     @classmethod
     def checked(
@@ -70,14 +79,27 @@ class Settings:
             span = positive_number(name, float(np.timedelta64(span, "us") / np.timedelta64(1, "s")))
         elif span is not None:
             span = whole_number(name, span, 1) if name == "window" else positive_number(name, span)
-        return cls(k, share, size, **{name: span}, metric=metric, timed=timed)
+        return cls(k, share, size, **{name: span}, metric=checked_metric(metric), timed=timed)
+
+    def for_detection(self) -> Settings:
+        """The same, as a detector holds its rows."""
+        return replace(self, auto_units=True, exact_sample=True, small=True, dense_only=True)
 
     def arguments(self) -> dict[str, Any]:
         """What `checked` would make these settings from."""
-        own = asdict(self)
-        for name in ("half_life", "window") if own.pop("timed") else ():
-            own[name] = own[name] and timedelta(seconds=own[name])
-        return own
+        return {
+            "n_clusters": self.n_clusters,
+            "outlier_fraction": self.outlier_fraction,
+            "size": self.size,
+            "half_life": self._as_given(self.half_life),
+            "window": self._as_given(self.window),
+            "metric": self.metric,
+        }
+
+    def _as_given(self, span: float | None) -> float | timedelta | None:
+        if span is not None and self.timed:
+            return timedelta(seconds=span)
+        return span
 
     def differences(self, other: Settings) -> list[str]:
         own, theirs = self.arguments(), other.arguments()
@@ -113,11 +135,11 @@ class Settings:
         k, terms = self.n_clusters, max(256, 4 * width) * sparse
         fitting = 16 * _MIB // (8 * max(terms, width, 1))
         least = max(min(32 * k + 256, fitting), 8 * k + 16)
-        size = self.size or max(min(2048 if sparse or self.standardises else 8192, fitting), least)
+        size = self.size or max(min(2048 if sparse or self.small else 8192, fitting), least)
         if sparse:
             chunk = min(32 * size, max(_SPARSE_VALUES // width, size))
             sample = max(min(2 * _SPARSE_VALUES // width, 1024 * k), 32 * k, 2048)
-        elif self.standardises:  # its sample is exact, and it is solved often
+        elif self.small:
             chunk, sample = 4 * size, 2 * size
         else:
             chunk = min(32 * size, max(2 ** int(math.log2(fitting)), 2 * size))
@@ -133,10 +155,6 @@ class Settings:
         quota = _quota(seeds, 4 * seeds, max(size // 4, min(size // 2, 16 * seeds)))
         return Limits(chunk, size, sample, min(sample, 3 * size), quota._replace(terms=terms))
 
-    @property
-    def standardises(self) -> bool:
-        return self.metric == STANDARDISED
-
     def check_room(self, width: int) -> None:
         """Refuse dense rows at once, if a long stream of them would exhaust the memory."""
         limits, n_panes = self.limits(width), 1 if self.window is None else _PANES + 1
@@ -148,7 +166,7 @@ class Settings:
             )
 
     def check_sparse(self) -> None:
-        if self.standardises:
+        if self.dense_only:
             raise ValueError(
                 f"a detector takes at most {MAX_FEATURES:,} features: for more, use RobustKMeans"
             )

@@ -20,7 +20,7 @@ _FEW_NAMES = 2**15  # it is not worth a search for unused ones among fewer
 
 def suits_sparse(state: State, names: Sequence[Hashable], depth: float) -> bool:
     """Past the limit of dense rows it must. Below it, the latest rows decide."""
-    if state.features.sparse or state.settings.standardises:
+    if state.features.sparse or state.settings.dense_only:
         return False
     width, latest = len({*state.features.names, *names}), state.buffer.rows[-64:]
     if not DENSE_WIDTH < width <= MAX_FEATURES or state.settings.n_clusters > MAX_SPARSE_CLUSTERS:
