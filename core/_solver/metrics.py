@@ -12,8 +12,12 @@ from .._kernels.forms import Matrix, normalised
 from .._kernels.jit import Array
 from .._kernels.sparse import Sparse
 
+# The most distances in one matrix, which is 32 MiB. Fewer would take more calls for the same rows.
 _MATRIX_CELLS = 2**22
-_LARGEST = 1e135  # its square, times any weight, is still finite
+# SciPy's distances are capped at this, whose square times any weight is still finite.
+_LARGEST_DISTANCE = 1e135
+# Rounding can take a distance of 0 just below it. Anything under this is the metric's own fault.
+_LOWEST_DISTANCE = -1e-9
 
 
 class Metric:
@@ -22,9 +26,11 @@ class Metric:
     has_means = True  # whether a centroid is the best centre for its rows
 
     def nearest(self, rows: Any, centers: Array, limit: float = np.inf) -> tuple[Array, Array]:
+        """Each row's nearest centre and its distance. Past `limit`, any centre may be given."""
         return kernels.nearest(rows, centers, limit)
 
     def pairwise(self, rows: Array, centers: Array) -> Array:
+        """The distance from each row to each centre."""
         return kernels.pairwise(rows, centers)
 
     def centers_for(self, means: Matrix) -> Matrix:
@@ -36,15 +42,23 @@ class Cosine(Metric):
     """For rows of length 1, whose squared distance from a centre of length 1 is 2 - 2 cos."""
 
     def centers_for(self, means: Matrix) -> Matrix:
-        """Rows that cancel out have no direction, and any will do."""
+        """The means at length 1.
+
+        Rows that cancel out have a mean of 0, for which any direction is as good as another. Such
+        a centre points along the first column.
+        """
         centers = normalised(means)
-        if isinstance(centers, Sparse):
-            if len(lost := np.flatnonzero(centers.norms == 0)):
-                filler = scipy.sparse.csr_array((np.ones(len(lost)), (lost, 0 * lost)), means.shape)
-                return Sparse(centers.csr + filler)
-        else:
-            centers[~centers.any(axis=1), 0] = 1.0
-        return centers
+        if not isinstance(centers, Sparse):
+            is_zero = ~centers.any(axis=1)
+            centers[is_zero, 0] = 1.0
+            return centers
+        zero_rows = np.flatnonzero(centers.norms == 0)
+        if len(zero_rows) == 0:
+            return centers
+        ones = np.ones(len(zero_rows))
+        first_column = np.zeros_like(zero_rows)
+        filler = scipy.sparse.csr_array((ones, (zero_rows, first_column)), means.shape)
+        return Sparse(centers.csr + filler)
 
 
 @dataclass
@@ -56,23 +70,28 @@ class SciPyMetric(Metric):
     has_means = False
 
     def nearest(self, rows: Any, centers: Array, limit: float = np.inf) -> tuple[Array, Array]:
-        labels, distances = np.empty(len(rows), np.int64), np.empty(len(rows))
-        for part in row_slices(len(rows), len(centers)):
-            matrix = self.pairwise(rows[part], centers)
-            labels[part], distances[part] = matrix.argmin(axis=1), matrix.min(axis=1)
+        labels = np.empty(len(rows), np.int64)
+        distances = np.empty(len(rows))
+        for block in row_slices(len(rows), len(centers)):
+            matrix = self.pairwise(rows[block], centers)
+            labels[block] = matrix.argmin(axis=1)
+            distances[block] = matrix.min(axis=1)
         return labels, distances
 
     def pairwise(self, rows: Array, centers: Array) -> Array:
         from scipy.spatial.distance import cdist
 
         matrix = cdist(rows.astype(np.float64), centers, self.metric, **self.options)
-        if not (matrix >= -1e-9).all():
-            row = rows[np.argwhere(~(matrix >= -1e-9))[0, 0]]
+        is_valid = matrix >= _LOWEST_DISTANCE  # NaN fails this too
+        if not is_valid.all():
+            faulty_rows = np.flatnonzero(~is_valid.all(axis=1))
+            row = rows[faulty_rows[0]]
             raise ValueError(f"metric {self.metric!r} gave a negative or NaN distance for {row}")
-        return np.square(np.minimum(matrix, _LARGEST))
+        return np.square(np.minimum(matrix, _LARGEST_DISTANCE))
 
 
-EUCLIDEAN, COSINE = Metric(), Cosine()
+EUCLIDEAN = Metric()
+COSINE = Cosine()
 
 
 def metric_for(metric: str | Callable[[Array, Array], float], rows: Array) -> SciPyMetric:
@@ -82,7 +101,8 @@ def metric_for(metric: str | Callable[[Array, Array], float], rows: Array) -> Sc
         variances = rows.var(axis=0, ddof=1)
         options["V"] = np.where(variances > 0, variances, 1.0)
     elif metric in ("mahalanobis", "mahal", "mah"):
-        options["VI"] = np.linalg.pinv(np.atleast_2d(np.cov(rows.T)))
+        covariance = np.atleast_2d(np.cov(rows.T))
+        options["VI"] = np.linalg.pinv(covariance)
     elif not isinstance(metric, str) and not callable(metric):
         raise ValueError(f"metric must be a SciPy metric's name or a function, not {metric!r}")
     return SciPyMetric(metric, options)

@@ -18,21 +18,25 @@ class Points(NamedTuple):
     The rows behind a point cost exactly `weight * (distance(centroid, c) + spread)` at a centre c.
     """
 
-    rows: Rows
-    weights: Array
-    spreads: Array
+    rows: Rows  # (n, d), the centroids
+    weights: Array  # (n,)
+    spreads: Array  # (n,), the mean squared distance of each point's rows from its centroid
 
     @classmethod
     def raw(cls, rows: Rows, weights: Array | None = None) -> Points:
-        weights = np.ones(len(rows)) if weights is None else weights
+        """Each row as a point of its own, with weight 1 unless `weights` are given."""
+        if weights is None:
+            weights = np.ones(len(rows))
         return cls(rows, weights, np.zeros(len(rows)))
 
     @classmethod
     def join(cls, parts: Sequence[Points], width: int) -> Points:
         """All the parts as one, in a copy of their own."""
+        rows = join_rows([part.rows for part in parts], width)
+        # The empty array lets there be no parts at all.
         weights = np.concatenate([np.empty(0), *(part.weights for part in parts)])
         spreads = np.concatenate([np.empty(0), *(part.spreads for part in parts)])
-        return cls(join_rows([part.rows for part in parts], width), weights, spreads)
+        return cls(rows, weights, spreads)
 
     @property
     def size(self) -> int:
@@ -43,20 +47,31 @@ class Points(NamedTuple):
         return float(self.weights.sum())
 
     def rows_at(self, indices: Any) -> Rows:
-        return doubles(self.rows.take(np.asarray(indices, np.intp), axis=0))
+        """These points' rows, decoded to doubles so that they can serve as centres."""
+        rows = self.rows.take(np.asarray(indices, np.intp), axis=0)
+        return doubles(rows)
 
     def take(self, indices: Any) -> Points:
-        return Points(self.rows.take(indices, axis=0), self.weights[indices], self.spreads[indices])
+        """These points, with their rows in the form that they have here."""
+        rows = self.rows.take(indices, axis=0)
+        return Points(rows, self.weights[indices], self.spreads[indices])
 
 
 def draw(mass: Array, count: int, rng: np.random.Generator) -> Array:
     """`count` independent positions, each drawn with probability proportional to its mass."""
     cumulative = mass.cumsum()
-    return cumulative.searchsorted((1 - rng.random(count)) * cumulative[-1])
+    # No spot is 0, which could pick a first position that has no mass.
+    spots = (1 - rng.random(count)) * cumulative[-1]
+    return cumulative.searchsorted(spots)
 
 
 def draw_evenly(mass: Array, count: int, rng: np.random.Generator) -> Array:
-    """One position in each of `count` equal stretches, as like points tend to stand together."""
+    """One position from each of `count` stretches of equal mass.
+
+    Like points tend to stand together, so this covers them more evenly than `draw` does.
+    """
     cumulative = mass.cumsum()
-    spots = (np.arange(1, count + 1) - rng.random(count)) * (cumulative[-1] / count)
+    stretch = cumulative[-1] / count
+    spots = (np.arange(1, count + 1) - rng.random(count)) * stretch
+    # Rounding may put the last spot past the total. Without the total, it gets the last position.
     return cumulative[:-1].searchsorted(spots)
