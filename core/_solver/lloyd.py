@@ -15,26 +15,55 @@ from .._kernels.trimming import cutoff, trim
 from .metrics import EUCLIDEAN, Metric
 from .points import Points, draw_evenly
 
+# Late in Lloyd, centres creep the same way for many iterations. Stepping this many times as far as
+# the mean saves some of those. At 1 nothing is saved, and from 2 on a step does not lower the cost.
+STRIDE = 1.7
+# Centres count as creeping once a step gains less than the cost over this. Before that their
+# clusters still change much, and a step beyond the mean would overshoot.
+_CREEPING_DIVISOR = 50
+
+# Trying only nearby centres begins with the distances between all the centres. That repays itself
+# only if there are at least this many rows for each centre.
+_NEARBY_ROWS_PER_CENTER = 32
+
+# Points that are at most this many times the size of a part are used as they are. Drawing from
+# them would add noise, and save little time.
+_PART_SLACK = 1.3
+# A part with fewer values than this, 4 MiB as doubles, is decoded once and not in every pass.
+# Larger ones keep their compact form, which takes less memory and less of the cache.
+_MAX_DECODED_VALUES = 2**19
+
 
 class Solution(NamedTuple):
     """Centres, and how they fit a set of points."""
 
-    centers: Matrix
-    labels: Array
-    distances: Array  # spreads included
+    centers: Matrix  # (k, d)
+    labels: Array  # (n,), each point's nearest centre
+    distances: Array  # (n,), each point's distance from that centre, plus its spread
     cost: float
-    cutoff: float
-    kept: Array
+    cutoff: float  # the largest distance that is kept
+    kept: Array  # (n,), the weight that each point keeps, which is 0 for an outlier
 
     @property
     def weights(self) -> Array:
         """The inlier weight of each cluster."""
         return np.bincount(self.labels, self.kept, len(self.centers))
 
+    @property
+    def n_occupied(self) -> int:
+        """How many clusters have inliers."""
+        return int(np.count_nonzero(self.weights))
+
+    @property
+    def capped_distances(self) -> Array:
+        """The distances, with each outlier's lowered to the cutoff."""
+        return np.minimum(self.distances, self.cutoff)
+
     def by_weight(self) -> Array:
         """The clusters that have inliers, heaviest first."""
         weights = self.weights
-        return np.argsort(-weights, kind="stable")[: np.count_nonzero(weights)]
+        heaviest_first = np.argsort(-weights, kind="stable")
+        return heaviest_first[: np.count_nonzero(weights)]
 
 
 class Objective(NamedTuple):
@@ -42,33 +71,26 @@ class Objective(NamedTuple):
 
     points: Points
     budget: float
-    ceiling: float = np.inf  # a point beyond this pulls no centre, even past the budget
+    ceiling: float = np.inf  # a point beyond this distance pulls no centre, even past the budget
     metric: Metric = EUCLIDEAN
 
     def evaluate(self, centers: Array, hints: Array | None = None) -> Solution:
-        """`hints` are the points' labels under centres that were much like these."""
+        """Label the points, and leave out the farthest.
+
+        `hints` are the points' labels under centres that were much like these.
+        """
         centers = self.metric.centers_for(centers)
         labels, distances = self._nearest(centers, hints)
         distances += self.points.spreads
-        cost, limit, kept = trim(distances, self.points.weights, self.budget)
-        if limit > self.ceiling:
-            cost, past = dot(kept, np.minimum(distances, self.ceiling)), distances > self.ceiling
-            limit, kept[past] = distances.max(where=~past, initial=0.0), 0.0
-        return Solution(centers, labels, distances, cost, limit, kept)
-
-    def _nearest(self, centers: Array, hints: Array | None) -> tuple[Array, Array]:
-        """Coded rows are inexact anyway, so among many centres they try only those nearby."""
-        rows, k = self.points.rows, len(centers)
-        if not isinstance(rows, Coded) or k < 2 * n_neighbours(k) or len(rows) < 32 * k:
-            return self.metric.nearest(rows, centers, self.ceiling)
-        if hints is not None:
-            return nearby(rows, centers, hints, self.ceiling)
-        hints = nearest(rows.anchors, centers)[0][rows.owners]
-        labels, distances = nearby(rows, centers, hints, self.ceiling)
-        # A representative is a poor hint for a far row, which may belong to a small cluster.
-        far = np.flatnonzero(distances > cutoff(distances, self.points.weights, self.budget))
-        labels[far], distances[far] = nearest(rows.take(far), centers, self.ceiling)
-        return labels, distances
+        cost, farthest_kept, kept = trim(distances, self.points.weights, self.budget)
+        if farthest_kept > self.ceiling:
+            # Points that the budget cannot cover still pay the ceiling. If they were free, centres
+            # could lower the cost by abandoning them.
+            cost = dot(kept, np.minimum(distances, self.ceiling))
+            too_far = distances > self.ceiling
+            kept[too_far] = 0.0
+            farthest_kept = distances.max(where=~too_far, initial=0.0)
+        return Solution(centers, labels, distances, cost, farthest_kept, kept)
 
     def lloyd(
         self,
@@ -80,47 +102,92 @@ class Objective(NamedTuple):
     ) -> Solution:
         """Move each centre to its mean, until an iteration saves under `tolerance` of the cost.
 
-        Centres that creep go `stride` times as far, which still lowers the cost if it is below 2.
-        A first step that gains no more than `noise` is not taken.
+        Centres that creep go `stride` times as far. If the first step would gain no more than
+        `noise`, it is not taken, and the very `solution` that was given comes back.
         """
-        for count in range(n_iterations):
-            middles = means(self.points.rows, solution.kept, solution.labels, solution.centers)
-            best, savings = (
-                self.metric.centers_for(middles),
-                paired_distances(middles, solution.centers),
-            )
-            gain = dot(
-                solution.weights,
-                savings - (0 if best is middles else paired_distances(middles, best)),
-            )
-            if gain <= (0 if count else noise):
+        for iteration in range(n_iterations):
+            targets, gain = self._next_step(solution)
+            least_gain = noise if iteration == 0 else 0.0
+            if gain <= least_gain:
                 break
-            # New labels save about as much again. The last step goes to the very means.
-            last = 2 * gain < tolerance * solution.cost or count == n_iterations - 1
-            creeping = not last and gain < solution.cost / 50
-            centers = beyond(solution.centers, best, stride if creeping else 1.0)
-            solution = self.evaluate(centers, solution.labels)
-            if last:
-                break
+            # The new labels after a step save about as much again as the step itself.
+            has_converged = 2 * gain < tolerance * solution.cost
+            if has_converged or iteration == n_iterations - 1:
+                # The last step takes no stride, so that the centres end on the means.
+                return self.evaluate(targets, solution.labels)
+            is_creeping = gain < solution.cost / _CREEPING_DIVISOR
+            if is_creeping:
+                targets = beyond(solution.centers, targets, stride)
+            solution = self.evaluate(targets, solution.labels)
         return solution
 
     def work(self, n_centers: int) -> int:
-        """The multiply-adds of one iteration."""
+        """The multiply-adds of one Lloyd iteration."""
         return search_work(self.points.rows, n_centers)
 
     def part(
         self, count: int, rng: np.random.Generator, guide: Solution | None = None
     ) -> Objective:
-        """The same, on at most `count` points. Those that cost much under `guide` are favoured."""
-        points, mass = self.points, self.points.weights
-        if points.size <= 1.3 * count:
+        """This objective on `count` draws from its points, or itself if it has hardly more.
+
+        Points that cost much under `guide` are favoured, since better centres would gain the most
+        there. The new weights undo that, so costs on the part estimate costs on all the points.
+        """
+        points = self.points
+        if points.size <= _PART_SLACK * count:
             return self
-        if guide is not None and guide.cost:
-            costs = np.minimum(guide.distances, guide.cutoff)
-            mass = mass * (0.5 + costs * (points.weight / dot(mass, costs)))
-        drawn, times = np.unique(draw_evenly(mass, count, rng), return_counts=True)
-        weights = points.weights[drawn] / mass[drawn] * times
-        points = points.take(drawn)._replace(weights=weights * (points.weight / weights.sum()))
-        if points.size * points.rows.shape[1] < 2**19:  # small enough to decode once for all
-            points = points._replace(rows=doubles(points.rows))
-        return self._replace(points=points)
+        mass = self._mass_for_part(guide)
+        drawn, times_drawn = np.unique(draw_evenly(mass, count, rng), return_counts=True)
+        weights = points.weights[drawn] / mass[drawn] * times_drawn
+        # With the same total weight, the same budget applies.
+        weights = weights * (points.weight / weights.sum())
+        part = points.take(drawn)._replace(weights=weights)
+        if part.size * part.rows.shape[1] < _MAX_DECODED_VALUES:
+            part = part._replace(rows=doubles(part.rows))
+        return self._replace(points=part)
+
+    def _mass_for_part(self, guide: Solution | None) -> Array:
+        """Each point's chance to be drawn for a part, up to a common factor."""
+        weights = self.points.weights
+        if guide is None or guide.cost == 0:
+            return weights
+        distances = guide.capped_distances
+        relative_distances = distances * (self.points.weight / dot(weights, distances))
+        # Their mean is 1. So a third of the draws go by weight alone, which keeps a point that is
+        # near its centre from getting a huge weight when it is drawn.
+        return weights * (0.5 + relative_distances)
+
+    def _next_step(self, solution: Solution) -> tuple[Matrix, float]:
+        """The best centres for the present labels, and the cost that moving there would save."""
+        centroids = means(self.points.rows, solution.kept, solution.labels, solution.centers)
+        targets = self.metric.centers_for(centroids)
+        # A cluster costs its weight times its centre's distance from its mean, plus a constant.
+        savings = paired_distances(centroids, solution.centers)
+        if targets is not centroids:  # the metric keeps the centres off the means
+            savings = savings - paired_distances(centroids, targets)
+        return targets, dot(solution.weights, savings)
+
+    def _nearest(self, centers: Array, hints: Array | None) -> tuple[Array, Array]:
+        """Each point's label and distance, without its spread.
+
+        Coded rows are inexact anyway, so among many centres they try only those near their hint.
+        """
+        rows = self.points.rows
+        if not isinstance(rows, Coded) or not _nearby_is_quicker(len(rows), len(centers)):
+            return self.metric.nearest(rows, centers, self.ceiling)
+        if hints is not None:
+            return nearby(rows, centers, hints, self.ceiling)
+
+        # Each row takes its representative's label for a hint.
+        representative_labels, _ = nearest(rows.anchors, centers)
+        labels, distances = nearby(rows, centers, representative_labels[rows.owners], self.ceiling)
+        # That is a poor hint for a far row, which may belong to a small cluster elsewhere.
+        far = np.flatnonzero(distances > cutoff(distances, self.points.weights, self.budget))
+        labels[far], distances[far] = nearest(rows.take(far), centers, self.ceiling)
+        return labels, distances
+
+
+def _nearby_is_quicker(n_rows: int, n_centers: int) -> bool:
+    """Whether it pays to try only each row's nearby centres."""
+    skips_half_the_centers = n_centers >= 2 * n_neighbours(n_centers)
+    return skips_half_the_centers and n_rows >= _NEARBY_ROWS_PER_CENTER * n_centers
