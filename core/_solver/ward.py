@@ -1,6 +1,16 @@
-"""Fewer centres: one by one, the cheapest to lose merges by Ward's rule, or gives up its points."""
+"""Thinning: fewer centres, by removing one at a time the centre that is cheapest to lose.
 
-from functools import partial
+A centre can go in two ways, and each has a price, which is what it adds to the cost:
+
+- It *merges* with a partner, at their common mean. By Ward's rule, the price for weights a and b
+  is `a * b / (a + b)` times the distance between the two.
+- It is *dropped*, and its points become outliers. The budget is fixed, so the same weight of the
+  nearest outliers returns to the inliers. The price is their cost, less that of the cluster.
+
+Prices come from the clusters' weights and costs alone, so thinning makes no pass over the rows.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,117 +24,269 @@ from .._kernels.threads import split
 from .lloyd import Solution
 from .points import Points
 
+# Weight 0 marks a centre that has gone, so an empty cluster gets this weight. It is too small to
+# move a partner, and large enough to divide by.
+_LEAST_WEIGHT = 1e-150
+# In place of a partner: the old partner has changed or gone, and a new one is yet to be found.
+_STALE = -1
+# About how many multiply-adds of a search take as long as one value of one pair of centres. It
+# only decides whether pairing them is worth threads.
+_PAIRING_WORK = 8
+
+
+class _Outliers(NamedTuple):
+    """Running totals over the outliers, nearest first. Entry i is for the first i of them."""
+
+    weights: Array
+    costs: Array
+
 
 def thinned(points: Points, solution: Solution, count: int, bias: float = 1.0) -> Array:
-    """`count` of the centres. Points that lose theirs become outliers, and push others back in."""
-    labels, n_centers = solution.labels, len(solution.centers)
-    weights, costs, _ = totals(labels, solution.kept, solution.distances, n_centers)
-    out = np.flatnonzero(solution.kept < points.weights)
-    out = out[solution.distances[out].argsort(kind="stable")]
-    # [0, i] and [1, i]: the weight and the cost of the i nearest outliers
-    returning = np.zeros((2, len(out) + 1))
-    left_out = points.weights[out] - solution.kept[out]
-    returning[:, 1:] = np.cumsum([left_out, bias * left_out * solution.distances[out]], axis=1)
-    return _fewer(solution.centers, weights, costs, returning, count)
+    """At most `count` centres, by merging and dropping those of `solution`.
+
+    `bias` multiplies the cost of the outliers that return. Above 1, it makes drops rarer.
+    """
+    n_centers = len(solution.centers)
+    clusters = totals(solution.labels, solution.kept, solution.distances, n_centers)
+    outliers = _outliers_of(points, solution, bias)
+    return _fewer(solution.centers, clusters.weights, clusters.costs, outliers, count)
 
 
 def merged(centers: Array, weights: Array, count: int) -> Array:
     """At most `count` centres, by Ward's rule alone."""
-    return _fewer(centers, weights, np.zeros(len(centers)), np.zeros((2, 1)), count)
+    no_outliers = _Outliers(np.zeros(1), np.zeros(1))  # none can return, so nothing is dropped
+    costs = np.zeros(len(centers))
+    return _fewer(centers, weights, costs, no_outliers, count)
 
 
-def _fewer(centers: Matrix, weights: Array, costs: Array, returning: Array, count: int) -> Matrix:
-    if (size := len(centers)) <= count:
+def _outliers_of(points: Points, solution: Solution, bias: float) -> _Outliers:
+    positions = np.flatnonzero(solution.kept < points.weights)
+    nearest_first = positions[solution.distances[positions].argsort(kind="stable")]
+    left_out = points.weights[nearest_first] - solution.kept[nearest_first]
+    costs = bias * left_out * solution.distances[nearest_first]
+    return _Outliers(_running_totals(left_out), _running_totals(costs))
+
+
+def _running_totals(values: Array) -> Array:
+    """The sums of the first 0, 1, 2 and so on of the values."""
+    sums = np.zeros(len(values) + 1)
+    values.cumsum(out=sums[1:])
+    return sums
+
+
+def _fewer(
+    centers: Matrix, weights: Array, costs: Array, outliers: _Outliers, count: int
+) -> Matrix:
+    """At most `count` centres for clusters of these weights and costs. It overwrites `costs`."""
+    n_centers = len(centers)
+    if n_centers <= count:
         return centers
-    places, weights = in_lanes(coordinates(centers)), np.maximum(weights, 1e-150)
-    partners = np.empty(size, np.int64)
-    prices = np.empty(size)
-    left = weights.copy()
-    pair = partial(_pair, places, weights, partners, prices)
-    split(lambda part: pair(part.start, part.stop), size, 8 * size * places.size)
-    _thin(places, left, costs, returning, size - count, partners, prices, np.empty(size))
-    if not isinstance(centers, Sparse):
-        return places[left > 0, : centers.shape[1]]
-    heirs = np.where(left > 0, np.arange(size), partners)
-    for _ in range(size.bit_length()):
-        heirs = heirs[heirs]
-    return centers.means(weights, heirs, centers)[left > 0]
+    # The kernels take dense rows, so sparse centres get coordinates with the same distances.
+    dense_centers = in_lanes(coordinates(centers))
+    weights = np.maximum(weights, _LEAST_WEIGHT)
+    partners, merge_prices = _paired(dense_centers, weights)
+
+    new_weights = weights.copy()
+    drop_prices = np.empty(n_centers)
+    _thin(
+        dense_centers,
+        new_weights,
+        costs,
+        outliers.weights,
+        outliers.costs,
+        partners,
+        merge_prices,
+        drop_prices,
+        n_centers - count,
+    )
+    survives = new_weights > 0
+    if isinstance(centers, Sparse):
+        # Only the coordinates have moved, so the merges are repeated on the centres themselves.
+        heirs = _final_heirs(partners, survives)
+        return centers.means(weights, heirs, centers)[survives]
+    width = centers.shape[1]  # without the padding to whole lanes
+    return dense_centers[survives, :width]
+
+
+def _paired(centers: Array, weights: Array) -> tuple[Array, Array]:
+    """Each centre's cheapest partner, and the price of merging with it."""
+    n_centers = len(centers)
+    partners = np.empty(n_centers, np.int64)
+    merge_prices = np.empty(n_centers)
+
+    def pair(block: slice) -> None:
+        _pair(centers, weights, partners, merge_prices, block.start, block.stop)
+
+    split(pair, n_centers, _PAIRING_WORK * n_centers * centers.size)
+    return partners, merge_prices
+
+
+def _final_heirs(partners: Array, survives: Array) -> Array:
+    """The centre that each one ended up in, through any chain of merges."""
+    n_centers = len(partners)
+    heirs = np.where(survives, np.arange(n_centers), partners)
+    for _ in range(n_centers.bit_length()):
+        heirs = heirs[heirs]  # each pass follows the chains twice as far
+    return heirs
 
 
 @kernel
 def _pair(
-    centers: Array, weights: Array, partners: Array, prices: Array, start: int, stop: int
+    centers: Array,  # (k, padded d), read
+    weights: Array,  # (k,), read
+    partners: Array,  # (k,), written from `start` to `stop`
+    merge_prices: Array,  # (k,), written from `start` to `stop`
+    start: int,
+    stop: int,
 ) -> None:
     for center in range(start, stop):
-        partners[center], prices[center] = _best_partner(centers, weights, center)
+        partners[center], merge_prices[center] = _best_partner(centers, weights, center)
 
 
 @kernel
 def _thin(
-    centers: Array,
-    weights: Array,
-    costs: Array,
-    returning: Array,
-    excess: int,
-    partners: Array,
-    prices: Array,
-    drops: Array,
+    centers: Array,  # (k, padded d), read and written
+    weights: Array,  # (k,), read and written
+    costs: Array,  # (k,), read and written
+    outlier_weights: Array,  # (m + 1,), read: running totals
+    outlier_costs: Array,  # (m + 1,), read: running totals
+    partners: Array,  # (k,), read and written
+    merge_prices: Array,  # (k,), read and written
+    drop_prices: Array,  # (k,), scratch
+    n_excess: int,
 ) -> None:
-    """A centre that has gone has weight 0, and its heir for a partner.
+    """Remove `n_excess` centres.
 
-    One with the partner -1 has a price that is too low. No merge makes another pair cheaper, so
-    such a price is only renewed once it is the lowest.
+    A centre that has gone is left with weight 0, and with its heir for a partner. The heir is the
+    centre that it merged into, or itself if it was dropped.
     """
-    dropped, changed = 0.0, (0, len(centers))
-    while excess:
-        for center in range(*changed):
-            returned = _cost_of(dropped + weights[center], returning) - _cost_of(dropped, returning)
-            drops[center] = returned - costs[center]
-        loser, least = 0, np.inf
-        for center in range(len(centers)):
-            if not min(prices[center], drops[center]) > least and weights[center]:
-                loser, least = center, min(prices[center], drops[center])
-        merges, changed = not drops[loser] < prices[loser], (0, 0)
-        heir = partners[loser] if merges else loser
-        if heir < 0:
-            partners[loser], prices[loser] = _best_partner(centers, weights, loser)
+    dropped_weight = 0.0
+    # Drop prices are out of date for the centres from `reprice_start` up to `reprice_stop`.
+    reprice_start = 0
+    reprice_stop = len(centers)
+    while n_excess > 0:
+        for center in range(reprice_start, reprice_stop):
+            before = _returning_cost(dropped_weight, outlier_weights, outlier_costs)
+            new_weight = dropped_weight + weights[center]
+            after = _returning_cost(new_weight, outlier_weights, outlier_costs)
+            drop_prices[center] = after - before - costs[center]
+
+        loser, price = _cheapest_to_lose(weights, merge_prices, drop_prices)
+        if drop_prices[loser] < merge_prices[loser]:
+            heir = loser
+            dropped_weight += weights[loser]
+            # The nearest outliers have returned, so any further drop brings back farther ones.
+            reprice_start = 0
+            reprice_stop = len(centers)
+        elif partners[loser] == _STALE:
+            # No merge makes another pair cheaper, so a stale price is a lower bound. It need not
+            # be renewed until it is the lowest, as it is here. Then the choice is made again.
+            partners[loser], merge_prices[loser] = _best_partner(centers, weights, loser)
+            reprice_stop = reprice_start
             continue
-        if merges:
-            weights[heir] += weights[loser]
-            costs[heir] += costs[loser] + least
-            for feature in range(centers.shape[1]):
-                gap = centers[loser, feature] - centers[heir, feature]
-                centers[heir, feature] += gap * (weights[loser] / weights[heir])
         else:
-            dropped += weights[loser]
-        changed = (heir, heir + 1) if merges else (0, len(centers))
-        weights[loser], prices[loser], drops[loser], excess = 0.0, np.inf, np.inf, excess - 1
-        for center in range(len(centers)):
-            stale = center == heir or partners[center] == heir or partners[center] == loser
-            partners[center] = -1 if stale and weights[center] else partners[center]
-        partners[loser] = heir
+            heir = partners[loser]
+            _merge(centers, weights, costs, loser, heir, price)
+            reprice_start = heir
+            reprice_stop = heir + 1
+        _retire(weights, partners, loser, heir)
+        # Its weight rules the loser out already, but high prices let the scan pass it quicker.
+        merge_prices[loser] = np.inf
+        drop_prices[loser] = np.inf
+        n_excess -= 1
 
 
 @inner
-def _best_partner(centers: Array, weights: Array, center: int) -> tuple[int, float]:
-    partner, least = center, np.inf
+def _cheapest_to_lose(
+    weights: Array,  # (k,), read
+    merge_prices: Array,  # (k,), read
+    drop_prices: Array,  # (k,), read
+) -> tuple[int, float]:
+    """The remaining centre with the lowest price of either kind, and that price."""
+    loser = 0
+    lowest_price = np.inf
+    for center in range(len(weights)):
+        price = min(merge_prices[center], drop_prices[center])
+        # Ties pass this test, so a remaining centre is chosen even if no price is finite.
+        if not price > lowest_price and weights[center] != 0:
+            loser = center
+            lowest_price = price
+    return loser, lowest_price
+
+
+@inner
+def _merge(
+    centers: Array,  # (k, padded d), read and written
+    weights: Array,  # (k,), read and written
+    costs: Array,  # (k,), read and written
+    loser: int,
+    heir: int,
+    price: float,
+) -> None:
+    """Give the heir the weight and the cost of both clusters, and move it to their mean."""
+    weights[heir] += weights[loser]
+    costs[heir] += costs[loser] + price
+    loser_share = weights[loser] / weights[heir]
+    for feature in range(centers.shape[1]):
+        offset = centers[loser, feature] - centers[heir, feature]
+        centers[heir, feature] += offset * loser_share
+
+
+@inner
+def _retire(
+    weights: Array,  # (k,), read and written
+    partners: Array,  # (k,), read and written
+    loser: int,
+    heir: int,
+) -> None:
+    """Mark the loser as gone, and every pairing with it or with its heir as stale."""
+    weights[loser] = 0.0
+    for center in range(len(weights)):
+        is_affected = center == heir or partners[center] == heir or partners[center] == loser
+        if is_affected and weights[center] != 0:
+            partners[center] = _STALE
+    partners[loser] = heir
+
+
+@inner
+def _best_partner(
+    centers: Array,  # (k, padded d), read
+    weights: Array,  # (k,), read
+    center: int,
+) -> tuple[int, float]:
+    """The remaining centre that is cheapest to merge with this one, and the price."""
+    partner = center
+    lowest_price = np.inf
     for other in range(len(centers)):
-        if weights[other] and other != center:
-            factor = weights[center] / (1 + weights[center] / weights[other])
-            price = factor * squared_distance(centers, center, centers, other)
-            if price < least:
-                partner, least = other, price
-    return partner, least
+        if weights[other] != 0 and other != center:
+            # This is a * b / (a + b), without a product that could overflow or underflow.
+            ward_factor = weights[center] / (1 + weights[center] / weights[other])
+            price = ward_factor * squared_distance(centers, center, centers, other)
+            if price < lowest_price:
+                partner = other
+                lowest_price = price
+    return partner, lowest_price
 
 
 @inner
-def _cost_of(weight: float, returning: Array) -> float:
-    """What the nearest outliers would cost, up to this weight."""
-    low, high = 0, returning.shape[1] - 1
-    if weight >= returning[0, high]:
-        return returning[1, high] if weight == returning[0, high] else np.inf
+def _returning_cost(
+    weight: float,
+    outlier_weights: Array,  # (m + 1,), read: running totals
+    outlier_costs: Array,  # (m + 1,), read: running totals
+) -> float:
+    """What this weight of the nearest outliers would cost. It is infinite if they weigh less."""
+    low = 0
+    high = len(outlier_weights) - 1
+    if weight == outlier_weights[high]:
+        return outlier_costs[high]
+    if weight > outlier_weights[high]:
+        return np.inf
+    # Bisect for the outlier at which the weight runs out. Only a share of that one returns.
     while high - low > 1:
         middle = (low + high) // 2
-        low, high = (middle, high) if returning[0, middle] <= weight else (low, middle)
-    share = (weight - returning[0, low]) / (returning[0, high] - returning[0, low])
-    return returning[1, low] + share * (returning[1, high] - returning[1, low])
+        if outlier_weights[middle] <= weight:
+            low = middle
+        else:
+            high = middle
+    share = (weight - outlier_weights[low]) / (outlier_weights[high] - outlier_weights[low])
+    return outlier_costs[low] + share * (outlier_costs[high] - outlier_costs[low])
