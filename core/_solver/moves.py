@@ -1,4 +1,10 @@
-"""The solver's moves. Each crowds in more centres than are wanted, runs Lloyd, and thins them."""
+"""The moves that take centres out of a local optimum.
+
+Each move crowds in more centres than are wanted, lets Lloyd spread them out, and thins them back
+by Ward's rule. That swaps many centres at once, where the paper's local search swaps one a step.
+The moves differ in where the crowd comes from: new seeds, a solution and a few new seeds, or two
+solutions.
+"""
 
 from typing import NamedTuple
 
@@ -7,56 +13,104 @@ import numpy as np
 from .._kernels.forms import join_rows
 from .._kernels.jit import Array
 from .._kernels.trimming import cutoff
-from .lloyd import Objective, Solution
+from .lloyd import STRIDE, Objective, Solution
 from .seeding import penalty_seeding
 from .ward import thinned
 
-STRIDE = 1.7  # of Lloyd's steps
-# Θ over the squared radius. A small Θ seeks dense clusters, and a large one covers more rows:
-# which wins depends on the data.
-LADDER = (2.0, 0.5, 8.0, 1.0, 0.25)
+# A penalty factor is Θ over the cutoff. A small Θ seeks dense clusters, and a large one reaches
+# for far rows. Which wins depends on the data, so the rounds of a search draw from a range.
+_USUAL_PENALTY_FACTOR = 2.0
+_PENALTY_FACTORS = (_USUAL_PENALTY_FACTOR, 0.5, 8.0, 1.0, 0.25)
+
+# Spare seeds make it likelier that every cluster gets one, but each pass takes longer, and
+# thinning takes time in the square of their number. So a fresh start draws k + 2 spare seeds only
+# up to k = 160. From there on it draws this many, and one more for every few clusters.
+_FRESH_SPARES = 130
+_CLUSTERS_PER_FRESH_SPARE = 5
+# Reseeding starts from good centres, so it needs fewer. The constant part gives a small k a choice.
+_RESEEDING_SPARES = 3
+_CLUSTERS_PER_RESEEDING_SPARE = 4
+
+# Moves only need costs that are good enough to compare, since Lloyd runs again on the winner.
+# More iterations, or a smaller tolerance, compare more fairly and make every move slower.
+_SETTLING_ITERATIONS = 8
+_SETTLING_TOLERANCE = 8e-3
+# A crowd is about to be thinned, so its centres only need to get near the means of their points.
+_CROWD_ITERATIONS = 2
+
+# A bias above 1 makes thinning slower to turn a cluster into outliers. A fresh start leans that
+# way because outliers pull no centre, so that Lloyd can never win such a cluster back.
+_CAUTIOUS_BIAS = 3.0
+# The other moves raise that bias to a random power in this range, which gives 0.58 to 3. With one
+# fixed bias, thinning would often lead back to where the move began.
+_BIAS_EXPONENTS = (-0.5, 1.0)
 
 
 class Moves(NamedTuple):
+    """Ways to make a solution of `objective` that has at most `n_clusters` centres."""
+
     objective: Objective
     n_clusters: int
     rng: np.random.Generator
 
-    def fresh(self, factor: float = LADDER[0]) -> Solution:
-        """From oversampled penalty seeding. Θ follows the radius as seeds are added."""
-        points, budget = self.objective.points, self.objective.budget
+    def fresh(self, factor: float = _USUAL_PENALTY_FACTOR) -> Solution:
+        """A solution from new seeds alone. Θ is `factor` times the cutoff of the seeds so far."""
+        points = self.objective.points
+        budget = self.objective.budget
 
-        def penalty(distances: Array, _: float) -> float:
+        def penalty(distances: Array, _progress: float) -> float:
             return factor * cutoff(distances, points.weights, budget)
 
-        count = self.n_clusters + min(self.n_clusters + 2, self.n_clusters // 5 + 130)
-        return self.thinned(penalty_seeding(points, count, penalty, self.rng))
+        n_spares = min(
+            self.n_clusters + 2, _FRESH_SPARES + self.n_clusters // _CLUSTERS_PER_FRESH_SPARE
+        )
+        seeds = penalty_seeding(points, self.n_clusters + n_spares, penalty, self.rng)
+        return self._from_crowd(seeds, _CAUTIOUS_BIAS)
 
-    def reseeded(self, solution: Solution, factor: float = LADDER[0]) -> Solution:
-        """With a few new seeds in place of the least useful centres, if those are less useful."""
-        points, k = self.objective.points, self.n_clusters
-        count, penalty = k - len(solution.centers) + k // 4 + 3, factor * solution.cutoff
+    def reseeded(self, solution: Solution, factor: float = _USUAL_PENALTY_FACTOR) -> Solution:
+        """`solution` with new seeds in place of its least useful centres, if that is cheaper.
+
+        It may have too few centres to begin with. Θ is `factor` times its cutoff.
+        """
+        points = self.objective.points
+        n_missing = self.n_clusters - len(solution.centers)
+        n_spares = _RESEEDING_SPARES + self.n_clusters // _CLUSTERS_PER_RESEEDING_SPARE
+        penalty = factor * solution.cutoff
+        # A solution's distances include the spreads, but seeding takes them without.
         distances = np.maximum(solution.distances - points.spreads, 0.0)
-        more = penalty_seeding(points, count, penalty, self.rng, distances=distances)
-        return cheapest(solution, self.thinned(join_rows([solution.centers, more]), self._bias()))
+        n_seeds = n_missing + n_spares
+        seeds = penalty_seeding(points, n_seeds, penalty, self.rng, distances=distances)
+        crowd = join_rows([solution.centers, seeds])
+        return cheapest(solution, self._from_crowd(crowd, self._random_bias()))
 
-    def crossed(self, own: Solution, rival: Solution) -> Solution:
-        """With the best centres of both, and then reseeded."""
-        child = self.thinned(join_rows([own.centers, rival.centers]), self._bias())
-        return self.reseeded(cheapest(own, rival, child), self.rng.choice(LADDER))
+    def crossed(self, incumbent: Solution, rival: Solution) -> Solution:
+        """Pool the centres of two solutions, as each may be right where the other is wrong.
 
-    def thinned(self, centers: Array, bias: float = 3.0) -> Solution:
-        """`bias` raises the price of turning a cluster into outliers, which Lloyd cannot undo."""
-        crowded = self.settled(centers, 2)
-        return self.settled(thinned(self.objective.points, crowded, self.n_clusters, bias))
+        The cheapest of the parents and their child is then reseeded, for clusters that both missed.
+        """
+        crowd = join_rows([incumbent.centers, rival.centers])
+        child = self._from_crowd(crowd, self._random_bias())
+        best = cheapest(incumbent, rival, child)
+        return self.reseeded(best, self.random_penalty_factor())
 
-    def settled(self, centers: Array, n_iterations: int = 8) -> Solution:
-        return self.objective.lloyd(self.objective.evaluate(centers), n_iterations, 8e-3, STRIDE)
+    def settled(self, centers: Array, n_iterations: int = _SETTLING_ITERATIONS) -> Solution:
+        """The solution that a short run of Lloyd reaches from these centres."""
+        start = self.objective.evaluate(centers)
+        return self.objective.lloyd(start, n_iterations, _SETTLING_TOLERANCE, STRIDE)
 
-    def _bias(self) -> float:
-        """At true prices, thinning would often lead back to where the move began."""
-        return float(3 ** self.rng.uniform(-0.5, 1))
+    def random_penalty_factor(self) -> float:
+        return self.rng.choice(_PENALTY_FACTORS)
+
+    def _random_bias(self) -> float:
+        return float(_CAUTIOUS_BIAS ** self.rng.uniform(*_BIAS_EXPONENTS))
+
+    def _from_crowd(self, crowd: Array, bias: float) -> Solution:
+        """Settle too many centres, thin them to `n_clusters`, and settle those."""
+        crowded = self.settled(crowd, _CROWD_ITERATIONS)
+        survivors = thinned(self.objective.points, crowded, self.n_clusters, bias)
+        return self.settled(survivors)
 
 
 def cheapest(*solutions: Solution) -> Solution:
+    """The solution with the lowest cost, and the first of any that tie."""
     return min(solutions, key=lambda solution: solution.cost)

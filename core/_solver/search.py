@@ -1,33 +1,92 @@
-"""The one solver: Lloyd on all the points, and rounds of moves on small parts of them."""
+"""The search for good centres: Lloyd on all the points, and rounds of moves on parts of them.
+
+Lloyd alone ends in the nearest local optimum, where two centres may share one cluster while
+another cluster has none. The moves of `moves.py` can leave such an optimum, but each takes many
+passes over its points. So `search` tries them on a small part, and spends passes over all the
+points only on centres that did well there:
+
+1. Run Lloyd from the start, on all the points. The result is the best solution so far.
+2. Play a round on a new random part. The best centres so far are the *incumbent*, and centres
+   from a fresh seeding are the *rival*. Crossing the two gives a *challenger*.
+3. If the challenger clearly beats the incumbent on the part, run Lloyd from it on all the
+   points. If it is cheaper there too, it becomes the best solution.
+4. Go back to step 2, until the `Effort` is spent or too many rounds in a row have been idle,
+   which means that they gained next to nothing.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from .._kernels.sums import dot
-from .lloyd import Objective, Solution
-from .moves import LADDER, STRIDE, Moves
+from .lloyd import STRIDE, Objective, Solution
+from .moves import Moves
 
-_GAIN = 1e-3  # a smaller share of the cost is not worth a change of centres
-_LEAST_PART = 48  # points for each cluster
-_COSTLY = 2e8  # multiply-adds. Iterations that take fewer go on for smaller gains.
+# A smaller share of the cost is not worth a change of centres. Lowering this sends more
+# challengers on to step 3, which is the slow one.
+_LEAST_GAIN = 1e-3
+# An incumbent and a rival whose costs differ by under this share count as the same optimum.
+# Both have had only a few Lloyd iterations, so even then their costs are not quite equal.
+_SAME_OPTIMUM = 3 * _LEAST_GAIN
+# A part has at least this many points for each cluster. With fewer, rounds are quicker, but the
+# means on the part are too noisy to tell good centres from lucky ones.
+_PART_POINTS_PER_CLUSTER = 48
+# Fitting k means to m points lowers their cost by about k / m of it, by chance alone. The
+# incumbent is fitted to the part too, so a challenger need only win by k / m over this.
+_CHANCE_DIVISOR = 3
+# A round is idle unless it gains the effort's tolerance over this. So a hasty effort is not kept
+# going by gains far below those that its Lloyd iterations leave behind.
+_PROGRESS_DIVISOR = 3
+
+# A Lloyd iteration of this much work, or more, gets the effort's tolerance as it is. Cheaper ones
+# get a tolerance that is smaller in proportion, since going on costs them little time.
+_COSTLY_WORK = 2e8
+# The tolerance shrinks no further than this, as even a tiny iteration pays for its Python calls.
+_LEAST_TOLERANCE_FACTOR = 0.1
+# The tolerance is what should end Lloyd. This only bounds the time if it does not.
+_MAX_ITERATIONS = 100
+# That of round clusters in one dimension. Heavy tails can give any ruggedness, and without a cap
+# they would keep every search going to its last round.
+_MAX_RUGGEDNESS = 2.0
 
 
 class Effort(NamedTuple):
-    """How hard to search. Work is counted in multiply-adds, so that results are repeatable."""
+    """How hard to search. Raising a number, or lowering `tolerance`, trades time for cost."""
 
-    n_rounds: int  # at most
-    work: float  # at most, counting one iteration for each round
-    part: int  # the points that a round works on
-    patience: float  # rounds without a gain that end the search, where the ruggedness is 1
-    tolerance: float  # Lloyd ends with an iteration that saves less than this share of the cost
-    fresh: bool = True  # whether a fresh start competes with a warm one
+    # The most rounds to play. With none, the search is Lloyd alone.
+    n_rounds: int
+    # The most work for all the rounds, which cuts their number where rows are wide or centres are
+    # many. A round is charged one Lloyd iteration on its part, though it runs several.
+    max_work: float
+    # How many points are drawn for a round's part, unless the clusters are so many as to need more.
+    part_size: int
+    # How many idle rounds in a row end the search. It is multiplied by `_ruggedness`.
+    patience: float
+    # Lloyd on all the points ends with an iteration that saves less than this share of the cost.
+    tolerance: float
+    # Whether a fresh start competes with a warm one. The `Coordinator` reads this, not `search`.
+    fresh: bool = True
 
 
-NUDGE = Effort(n_rounds=0, work=0, part=2048, patience=3, tolerance=1.5e-2, fresh=False)
-UPDATE = Effort(n_rounds=1, work=2e7, part=2048, patience=3, tolerance=1.5e-2)
-PROMPT = Effort(n_rounds=8, work=1e8, part=4096, patience=3, tolerance=1.5e-2)
-THOROUGH = Effort(n_rounds=24, work=4e9, part=8192, patience=12, tolerance=2e-4)
+# For a live model that is read after a few new rows. Its last centres are nearly right, so Lloyd
+# moves them a little, and nothing else is tried.
+NUDGE = Effort(n_rounds=0, max_work=0, part_size=2048, patience=3, tolerance=1.5e-2, fresh=False)
+# For a read after some hundreds of rows, which may hold a new cluster. A fresh start, and one
+# round if it is cheap, can find that. Over many reads, the single rounds add up to a search.
+UPDATE = Effort(n_rounds=1, max_work=2e7, part_size=2048, patience=3, tolerance=1.5e-2)
+# For a model's first read, or when much of what it remembers is new. There are no good centres to
+# start from, so this is a full search, but it is a short one because a reader is waiting.
+PROMPT = Effort(n_rounds=8, max_work=1e8, part_size=4096, patience=3, tolerance=1.5e-2)
+# For `refresh`, `Summary.solve` and `fit`, whose callers want the lowest cost and will wait for it.
+THOROUGH = Effort(n_rounds=24, max_work=4e9, part_size=8192, patience=12, tolerance=2e-4)
+
+
+class _Round(NamedTuple):
+    """What a round found on its part."""
+
+    challenger: Solution
+    is_promising: bool  # whether the challenger beat the incumbent by more than chance would
+    starts_agree: bool  # whether the rival cost about as much as the incumbent
 
 
 def search(
@@ -38,35 +97,93 @@ def search(
     rng: np.random.Generator,
     noise: float = 0.0,
 ) -> Solution:
-    """Improve on `start`. It stays as it is, unless something beats it by more than `noise`."""
-    work, count = objective.work(n_clusters), max(effort.part, _LEAST_PART * n_clusters)
-    tolerance = effort.tolerance * min(max(work / _COSTLY, 0.1), 1.0)
-    best, idle = objective.lloyd(start, 100, tolerance, STRIDE, noise), 0
-    affordable = effort.work / (work * min(count / objective.points.size, 1.0))
-    for _ in range(int(min(effort.n_rounds, affordable))):
-        if idle + 0.5 > effort.patience * _ruggedness(best):
+    """Improve on `start`, by the steps at the top of this file.
+
+    Where the points are only a sample, `noise` is the cost that centres could save on them by
+    chance. Then `start` comes back as it is, unless something beats it by more than that.
+    """
+    iteration_work = objective.work(n_clusters)
+    tolerance = _lloyd_tolerance(effort, iteration_work)
+    part_size = max(effort.part_size, _PART_POINTS_PER_CLUSTER * n_clusters)
+    round_work = iteration_work * min(part_size / objective.points.size, 1.0)
+    n_rounds = int(min(effort.n_rounds, effort.max_work / round_work))
+
+    best = objective.lloyd(start, _MAX_ITERATIONS, tolerance, STRIDE, noise)
+    idle_rounds = 0
+    for _ in range(n_rounds):
+        if _is_out_of_patience(effort, idle_rounds, best):
             break
-        moves = Moves(objective.part(count, rng, best), n_clusters, rng)
-        own, rival = moves.settled(best.centers), moves.fresh(rng.choice(LADDER))
-        twice = abs(rival.cost - own.cost) < 3 * _GAIN * own.cost  # so it is likely the best
-        found = moves.crossed(own, rival)
-        idle, chance = idle + 1 + twice, (moves.objective is not objective) * n_clusters / count / 3
-        if found.cost < (1 - _GAIN - chance) * own.cost:
-            trial = objective.lloyd(objective.evaluate(found.centers), 100, tolerance, STRIDE)
-            if trial.cost < best.cost - noise * (best is start):
-                idle *= trial.cost > (1 - max(effort.tolerance / 3, _GAIN)) * best.cost
-                best = trial
+        outcome = _play_round(objective, best, n_clusters, part_size, rng)
+        # Two starts that end at one cost suggest that it is the lowest, so the search ends sooner.
+        idle_rounds += 2 if outcome.starts_agree else 1
+        if not outcome.is_promising:
+            continue
+
+        trial = objective.evaluate(outcome.challenger.centers)
+        trial = objective.lloyd(trial, _MAX_ITERATIONS, tolerance, STRIDE)
+        # Centres that have left the start are fitted to these points, and so are as lucky on them
+        # as the trial is. Only the start itself needs a margin.
+        margin = noise if best is start else 0.0
+        if trial.cost < best.cost - margin:
+            if _is_progress(effort, best.cost, trial.cost):
+                idle_rounds = 0
+            best = trial
     return best
 
 
-def _ruggedness(solution: Solution) -> float:
-    """The relative variance of the inliers' costs, which is 2 / d for round clusters.
+def _play_round(
+    objective: Objective, best: Solution, n_clusters: int, part_size: int, rng: np.random.Generator
+) -> _Round:
+    """Look for better centres than those of `best`, on a new part of the points."""
+    part = objective.part(part_size, rng, guide=best)
+    moves = Moves(part, n_clusters, rng)
+    incumbent = moves.settled(best.centers)
+    rival = moves.fresh(moves.random_penalty_factor())
+    challenger = moves.crossed(incumbent, rival)
 
-    Local optima differ about in proportion to it: much with few dimensions, heavy tails or a
-    missed cluster, and little on wide rows.
+    chance_share = 0.0
+    if part is not objective:  # where the points are few, the round has them all
+        chance_share = n_clusters / part_size / _CHANCE_DIVISOR
+    cost_to_beat = (1 - _LEAST_GAIN - chance_share) * incumbent.cost
+    return _Round(
+        challenger,
+        is_promising=challenger.cost < cost_to_beat,
+        starts_agree=abs(rival.cost - incumbent.cost) < _SAME_OPTIMUM * incumbent.cost,
+    )
+
+
+def _lloyd_tolerance(effort: Effort, iteration_work: int) -> float:
+    """The effort's tolerance, made smaller where iterations are cheap."""
+    factor = max(iteration_work / _COSTLY_WORK, _LEAST_TOLERANCE_FACTOR)
+    return effort.tolerance * min(factor, 1.0)
+
+
+def _is_progress(effort: Effort, old_cost: float, new_cost: float) -> bool:
+    """Whether a gain is large enough to suggest that more rounds would find more."""
+    least_share = max(effort.tolerance / _PROGRESS_DIVISOR, _LEAST_GAIN)
+    return new_cost <= (1 - least_share) * old_cost
+
+
+def _is_out_of_patience(effort: Effort, idle_rounds: int, best: Solution) -> bool:
+    """Whether the idle rounds have reached their allowance, rounded to a whole number.
+
+    Where all local optima cost alike, the allowance rounds to 0, and no round is played at all.
     """
-    if not solution.cost:
+    allowance = effort.patience * _ruggedness(best)
+    return idle_rounds + 0.5 > allowance
+
+
+def _ruggedness(solution: Solution) -> float:
+    """An estimate of how much local optima differ in cost, and so of what a search can gain.
+
+    It is the variance of the inliers' distances over their squared mean, which is 2 / d for round
+    clusters in d dimensions. So it is large with few dimensions, heavy tails or a missed cluster.
+    It is small on wide rows, where every point is about as far from any centre.
+    """
+    if solution.cost == 0:
         return 0.0
     shares = solution.kept / solution.kept.sum()
-    costs = np.minimum(solution.distances, solution.cutoff)
-    return min(dot(shares, np.square(costs / dot(shares, costs))) - 1, 2.0)
+    distances = solution.capped_distances
+    mean_distance = dot(shares, distances)
+    relative_variance = dot(shares, np.square(distances / mean_distance)) - 1
+    return min(relative_variance, _MAX_RUGGEDNESS)
