@@ -6,7 +6,7 @@ SOURCES := $(sort $(shell find core streaming beam_pipelines -name '*.py'))
 STAMP := .venv/installed-$(firstword $(shell echo $(SOURCES) | cksum))
 INSTALL := $(BIN)/pip install --quiet --config-settings editable_mode=strict --editable
 
-.PHONY: demo test lint bench paper clean
+.PHONY: demo test lint api bench paper clean
 
 demo: $(STAMP)-base
 	$(BIN)/python examples/shuttle.py
@@ -20,6 +20,9 @@ lint: $(STAMP)-test
 	$(BIN)/ruff format --check .
 	$(BIN)/lint-imports --no-cache
 	$(BIN)/mypy
+
+api: $(STAMP)-test
+	$(BIN)/python docs/make_api.py
 
 bench: $(STAMP)-bench
 	$(BIN)/python -m benchmarks --data $(DATA) $(ONLY)

@@ -1,9 +1,11 @@
 """The docs, the examples and the install, as a user meets them."""
 
+import difflib
 import doctest
 import importlib
 import os
 import pkgutil
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -12,6 +14,7 @@ import pytest
 
 import trimstream.beam_pipelines
 import trimstream.streaming
+from docs import make_api
 
 ROOT = Path(__file__).parents[1]
 MODULES = [
@@ -47,6 +50,25 @@ def test_the_code_in_the_docs_runs(page, tmp_path):
     python("-c", "\n".join(blocks), cwd=tmp_path)
 
 
+def test_the_api_reference_is_current():
+    written = make_api.PAGE.read_text(encoding="utf-8").splitlines()
+    current = make_api.page().splitlines()
+    changes = difflib.unified_diff(written, current, "docs/api.md", "the docstrings", lineterm="")
+    if written != current:
+        advice = "docs/api.md is out of date. Run `make api`, and commit the result."
+        pytest.fail("\n".join([advice, *changes]), pytrace=False)
+
+
+def test_the_api_reference_shows_our_public_names_only():
+    page = make_api.page()
+    for ours in ("### TrimmedKMeans", "`learn_many(", "`OutlierDetector.load(", "`with_rejects("):
+        assert ours in page
+    for theirs in ("set_fit_request", "get_params", "display_data", "get_num_bytes"):
+        assert theirs not in page
+    assert not re.findall(r"\b_\w+", page), "a private name is shown"
+    assert " at 0x" not in page, "a default is shown by its address, which differs between runs"
+
+
 def test_the_backfill_example():
     assert "now holds 49,097 rows" in python(ROOT / "examples" / "backfill.py")
 
@@ -66,9 +88,11 @@ def test_the_demo():
 
 @pytest.mark.parametrize(("package", "unwanted"), [("core", "river"), ("streaming", "apache_beam")])
 def test_imports_run_one_way(package, unwanted):
-    assert repr(unwanted) not in python(
-        "-c", f"import sys, trimstream.{package}; print(*map(repr, sys.modules))"
-    )
+    """It imports every module by name, since a lazy package loads almost none by itself."""
+    modules = [name for name in MODULES if name.startswith(f"trimstream.{package}.")]
+    assert modules
+    loaded = python("-c", f"import sys, {', '.join(modules)}; print(*sys.modules)").split()
+    assert unwanted not in loaded, f"trimstream.{package} imports {unwanted}"
 
 
 def test_it_runs_where_numba_finds_no_folder_for_its_cache():
