@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
-from numbers import Real
+from collections.abc import Callable, Hashable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,10 +18,11 @@ from ._kernels.trimming import budget_of, trim
 from ._paper.baselines import kmeans_plus_plus, lloyd
 from ._paper.distributed import distributed
 from ._paper.kmeans_parallel import kmeans_parallel
-from ._paper.metropolis import metropolis, sample_of
+from ._paper.knobs import Knobs
+from ._paper.metropolis import metropolis, read_sample
 from ._paper.outlier_search import outlier_search
-from ._paper.penalty import penalty
-from ._paper.problem import Knobs, Population, Problem
+from ._paper.penalty import seeding_with_penalties
+from ._paper.problem import Population, Problem
 from ._public_summary import Summary
 from ._rows.batch import Batch
 from ._rows.features import checked_array
@@ -32,50 +32,72 @@ from ._rows.parameters import (
     checked_fraction,
     checked_seed,
     checked_threads,
-    positive_number,
     whole_number,
 )
 from ._rows.values import check_width, checked_weights
 from ._solver.lloyd import Solution
-from ._solver.metrics import EUCLIDEAN, metric_for
+from ._solver.metrics import EUCLIDEAN, Metric, metric_for
 from ._solver.moves import Moves
-from ._solver.points import Points
 from ._solver.search import THOROUGH, search
 
 _DEFAULT_FRACTION = 0.05
-_SEARCHED_ROWS = 20_000  # more rows than this are searched through their summary
+# Up to this many rows, the default method searches the rows themselves. Each move of the search
+# takes several passes, so more rows are searched through their summary: quicker, but coarser.
+_MAX_SEARCHED_ROWS = 20_000
+# The seed of that summary is drawn below this bound, which fits in a signed 64-bit integer.
+_SEED_BOUND = 2**62
+# Dense distances are measured for this many rows at a time, which bounds the kernel's copy of them.
+_BLOCK_ROWS = 4096
 
 
 def _local_search(problem: Problem) -> Solution:
-    """Algorithm 4 to the letter if its knobs or a metric are given; otherwise the tuned solver."""
-    _, points, k, budget, rng, knobs, metric = problem
-    plain = knobs.penalties or knobs.n_steps is not None or knobs.n_iterations == 0
-    if plain or not metric.has_means:
-        return problem.best_over_ladder(lambda theta: outlier_search(problem, theta, knobs.n_steps))
-    if points.size <= _SEARCHED_ROWS:
-        start = Moves(problem.objective, k, rng).fresh()
-        return problem.finish(search(problem.objective, start, k, THOROUGH, rng).centers)
-    seed = int(rng.integers(2**62))
-    summary = Summary(k, budget / points.weight, seed=seed, n_threads=allowed_threads())
+    """Run the default method: the stream's own solver, unless the user asks for Algorithm 4."""
+    if _needs_algorithm_4(problem):
+        return outlier_search(problem)
+    if problem.points.size <= _MAX_SEARCHED_ROWS:
+        return problem.finish(_search_rows(problem))
+    return problem.finish(_search_summary(problem))
+
+
+def _needs_algorithm_4(problem: Problem) -> bool:
+    """The solver has no use for `penalties` or `n_steps`, and it cannot work without Lloyd."""
+    knobs = problem.knobs
+    has_papers_knobs = knobs.penalties is not None or knobs.n_steps is not None
+    forbids_lloyd = knobs.n_iterations == 0 or not problem.metric.has_means
+    return has_papers_knobs or forbids_lloyd
+
+
+def _search_rows(problem: Problem) -> Array:
+    start = Moves(problem.objective, problem.n_clusters, problem.rng).fresh()
+    return search(problem.objective, start, problem.n_clusters, THOROUGH, problem.rng).centers
+
+
+def _search_summary(problem: Problem) -> Array:
+    points = problem.points
+    outlier_fraction = problem.budget / points.weight
+    seed = int(problem.rng.integers(_SEED_BOUND))
+    summary = Summary(problem.n_clusters, outlier_fraction, seed=seed, n_threads=allowed_threads())
     summary.add(points.rows, points.weights)
-    return problem.finish(summary.solve().centers)
+    return summary.solve().centers
 
 
 class _Method(NamedTuple):
     run: Callable[[Problem], Solution]
-    knobs: tuple[str, ...] = ()  # those that it uses, besides n_iterations
-    read: Callable[..., Points] = lambda population, *_: population.whole()
+    keywords: tuple[str, ...] = ()  # those that it takes, besides the ones that all methods take
+    reads_a_sample: bool = False  # in place of all the rows
 
 
-_LADDER = ("epsilon", "penalties")
+_LADDER_KEYWORDS = ("epsilon", "penalties")
 _METHODS = {
     "lloyd": _Method(lloyd),
     "kmeans++": _Method(kmeans_plus_plus),
-    "penalty": _Method(penalty, (*_LADDER, "n_seeds", "metric")),
-    "local-search": _Method(_local_search, (*_LADDER, "n_steps", "metric")),
-    "metropolis": _Method(metropolis, (*_LADDER, "n_seeds", "n_steps", "metric"), sample_of),
-    "distributed": _Method(distributed, (*_LADDER, "n_seeds", "n_steps", "n_parts")),
-    "kmeans||": _Method(kmeans_parallel, (*_LADDER, "n_seeds", "n_steps", "n_rounds")),
+    "penalty": _Method(seeding_with_penalties, (*_LADDER_KEYWORDS, "n_seeds", "metric")),
+    "local-search": _Method(_local_search, (*_LADDER_KEYWORDS, "n_steps", "metric")),
+    "metropolis": _Method(
+        metropolis, (*_LADDER_KEYWORDS, "n_seeds", "n_steps", "metric"), reads_a_sample=True
+    ),
+    "distributed": _Method(distributed, (*_LADDER_KEYWORDS, "n_seeds", "n_steps", "n_parts")),
+    "kmeans||": _Method(kmeans_parallel, (*_LADDER_KEYWORDS, "n_seeds", "n_steps", "n_rounds")),
 }
 
 
@@ -119,62 +141,86 @@ def fit(
     >>> clustering.centers.ravel(), clustering.cost
     (array([11.,  1.]), 4.0)
     """
-    k, fraction = checked_clusters(n_clusters), checked_fraction(outlier_fraction)
+    n_clusters = checked_clusters(n_clusters)
+    outlier_fraction = checked_fraction(outlier_fraction)
     knobs = Knobs(epsilon, penalties, n_seeds, n_steps, n_iterations, n_parts, n_rounds)
-    knobs, n_threads = _checked(knobs, method, metric, k), checked_threads(n_threads)
-    rng, batch = np.random.default_rng(checked_seed(seed)), Batch.fitting(X)
+    _check_method(method, knobs, metric)
+    # The seeds of "kmeans||" add up over its rounds. The other methods must draw k at once.
+    knobs = knobs.checked(min_seeds=1 if method == "kmeans||" else n_clusters)
+    n_threads = checked_threads(n_threads)
+    rng = np.random.default_rng(checked_seed(seed))
+
+    batch = Batch.fitting(X)
     check_width(batch.width)
-    mass = None if weights is None else checked_weights(weights, batch.size)
-    population, features = Population(batch, mass), batch.names
-    budget = _budget(fraction, n_outliers, knobs.epsilon, population.weight, mass is not None)
+    weighted = weights is not None
+    if weighted:
+        weights = checked_weights(weights, batch.size)
+    population = Population(batch, weights)
+    budget = _budget(outlier_fraction, n_outliers, knobs.epsilon, population.weight, weighted)
     if not population.weight:
-        return Clustering(population.whole().rows, np.empty(0), 0.0, 0.0, features)
-    points = _METHODS[method].read(population, k, budget, rng)
-    distance = EUCLIDEAN if metric is None else metric_for(metric, points.rows)
+        no_centers = population.read_all().rows
+        return Clustering(no_centers, np.empty(0), radius=0.0, cost=0.0, features=batch.names)
+
+    if _METHODS[method].reads_a_sample:
+        points = read_sample(population, n_clusters, budget, rng)
+    else:
+        points = population.read_all()
+    squared_metric = EUCLIDEAN if metric is None else metric_for(metric, points.rows)
+    problem = Problem(population, points, n_clusters, budget, rng, knobs, squared_metric)
     with threads(n_threads):
-        found = _METHODS[method].run(Problem(population, points, k, budget, rng, knobs, distance))
-    order, radius = found.by_weight(), math.sqrt(found.cutoff)
-    centers, sizes = found.centers[order], found.weights[order]
-    return Clustering(centers, sizes, radius, found.cost, features, None, distance, n_threads)
+        solution = _METHODS[method].run(problem)
+    return _as_clustering(solution, batch.names, squared_metric, n_threads)
 
 
-def _checked(knobs: Knobs, method: str, metric: Any, n_clusters: int) -> Knobs:
+def _check_method(method: Any, knobs: Knobs, metric: Any) -> None:
+    """Refuse an unknown method, and any keyword that the method would ignore."""
     if not isinstance(method, str) or method not in _METHODS:
-        raise ValueError(f"method must be one of {listed(list(_METHODS), 7)}, not {method!r}")
-    for name, value in {**knobs._asdict(), "metric": metric}.items():
-        if value is not None and name not in (*_METHODS[method].knobs, "n_iterations"):
+        all_methods = listed(list(_METHODS), len(_METHODS))
+        raise ValueError(f"method must be one of {all_methods}, not {method!r}")
+
+    allowed = (*_METHODS[method].keywords, "n_iterations")
+    given = {**knobs._asdict(), "metric": metric}
+    for name, value in given.items():
+        if value is not None and name not in allowed:
             raise ValueError(f"method {method!r} does not use {name}")
     if metric is not None and knobs.n_iterations is not None:
         raise ValueError("n_iterations does not go with metric: Lloyd needs Euclidean means")
-    least = {"n_seeds": 1 if method == "kmeans||" else n_clusters, "n_parts": 1, "n_rounds": 1}
-    checked: dict[str, Any] = {
-        name: whole_number(name, value, least.get(name, 0))
-        for name, value in knobs._asdict().items()
-        if name.startswith("n_") and value is not None
-    }
-    if knobs.epsilon is not None:
-        checked["epsilon"] = positive_number("epsilon", knobs.epsilon)
-    if knobs.penalties is not None:
-        rungs = np.ravel(np.array(knobs.penalties, object)).tolist()
-        if not rungs or not all(isinstance(rung, Real) and float(rung) > 0 for rung in rungs):
-            raise ValueError(f"penalties must be numbers above 0, not {knobs.penalties!r}")
-        checked["penalties"] = list(map(float, rungs))
-    return Knobs(**checked)
 
 
 def _budget(
-    fraction: float, n_outliers: int | None, epsilon: float | None, total: float, weighted: bool
+    outlier_fraction: float,
+    n_outliers: int | None,
+    epsilon: float | None,
+    total_weight: float,
+    weighted: bool,
 ) -> float:
-    budget = budget_of(fraction, total, weighted)
-    if n_outliers is not None:
-        if fraction != _DEFAULT_FRACTION:
-            raise ValueError("give outlier_fraction or n_outliers, not both")
-        budget = whole_number("n_outliers", n_outliers, 0)
-    budget = budget_of(1 + (epsilon or 0.0), budget, weighted)
-    if budget and budget >= total:
-        name = "n_outliers" if epsilon is None else "epsilon"
-        raise ValueError(f"{name} leaves no inliers: {budget:g} outliers in a weight of {total:g}")
+    """Return the weight that may be left out: z, or (1 + ε)z if there is an ε."""
+    if n_outliers is None:
+        z = budget_of(outlier_fraction, total_weight, weighted)
+    elif outlier_fraction == _DEFAULT_FRACTION:
+        z = whole_number("n_outliers", n_outliers, 0)
+    else:
+        raise ValueError("give outlier_fraction or n_outliers, not both")
+
+    allowance = 1.0 if epsilon is None else 1 + epsilon
+    budget = budget_of(allowance, z, weighted)
+    if budget > 0 and budget >= total_weight:
+        culprit = "n_outliers" if epsilon is None else "epsilon"
+        raise ValueError(
+            f"{culprit} leaves no inliers: {budget:g} outliers in a weight of {total_weight:g}"
+        )
     return budget
+
+
+def _as_clustering(
+    solution: Solution, features: Sequence[Hashable], metric: Metric, n_threads: int | None
+) -> Clustering:
+    """Label the clusters from the heaviest down, and drop those that have no inliers."""
+    order = solution.by_weight()
+    centers = solution.centers[order]
+    weights = solution.weights[order]
+    radius = math.sqrt(solution.cutoff)
+    return Clustering(centers, weights, radius, solution.cost, features, None, metric, n_threads)
 
 
 def trimmed_cost(X: Any, centers: Any, outlier_fraction: float, weights: Any = None) -> float:
@@ -186,30 +232,37 @@ def trimmed_cost(X: Any, centers: Any, outlier_fraction: float, weights: Any = N
     >>> trimmed_cost([[0.0], [3.0], [1000.0]], [[1.0]], outlier_fraction=0.4)
     5.0
     """
-    fraction, rows = checked_fraction(outlier_fraction), checked_array(X)
+    outlier_fraction = checked_fraction(outlier_fraction)
+    rows = checked_array(X)
     try:
         centers = checked_array(centers)
     except ValueError as error:
         raise ValueError(f"centers: {error}") from None
-    mass = np.ones(len(rows)) if weights is None else checked_weights(weights, len(rows))
-    if not mass.any():
+    weighted = weights is not None
+    weights = checked_weights(weights, len(rows)) if weighted else np.ones(len(rows))
+    if not weights.any():
         return 0.0
+
     centers = Sparse.of(centers) if isinstance(rows, Sparse) else dense(centers)
-    if not len(centers) or centers.shape[1] != rows.shape[1]:
-        raise ValueError(
-            f"expected centers with {rows.shape[1]} columns, not shape {centers.shape}"
-        )
+    n_features = rows.shape[1]
+    if not len(centers) or centers.shape[1] != n_features:
+        raise ValueError(f"expected centers with {n_features} columns, not shape {centers.shape}")
+
     with threads(None):
-        distances = nearest(rows, centers)[1]
-    budget = budget_of(fraction, float(mass.sum()), weights is not None)
-    return trim(distances[mass > 0], mass[mass > 0], budget).cost
+        _, distances = nearest(rows, centers)
+    budget = budget_of(outlier_fraction, float(weights.sum()), weighted)
+    has_weight = weights > 0
+    return trim(distances[has_weight], weights[has_weight], budget).cost
 
 
 def distances_to(X: Any, centers: Any) -> Array:
-    """The distance from each row to each centre."""
-    rows, centers = checked_array(X), checked_array(centers)
+    """Return the Euclidean distance, not squared, from each row to each centre."""
+    rows = checked_array(X)
+    centers = checked_array(centers)
     with threads(None):
         if isinstance(rows, Sparse):
             return np.sqrt(pairwise(rows, Sparse.of(centers)))
-        parts = (rows[at : at + 4096] for at in range(0, len(rows), 4096))
-        return np.sqrt(np.vstack([pairwise(part, dense(centers)) for part in parts]))
+        centers = dense(centers)
+        starts = range(0, len(rows), _BLOCK_ROWS)
+        blocks = (rows[start : start + _BLOCK_ROWS] for start in starts)
+        return np.sqrt(np.vstack([pairwise(block, centers) for block in blocks]))

@@ -3,14 +3,19 @@
 import numpy as np
 
 from .._solver.lloyd import Solution
-from .problem import Problem
+from .problem import TINY_PENALTY, Problem
 
 
 def lloyd(problem: Problem) -> Solution:
-    """k-means--. As Θ tends to 0, Algorithm 2 draws uniformly among the distinct rows."""
-    return problem.finish(problem.seeds(problem.n_clusters, 1e-200))
+    """Run trimmed Lloyd, also known as k-means--, from uniform seeds.
+
+    Algorithm 2 with a tiny Θ draws those seeds, and never draws the same row twice.
+    """
+    seeds = problem.draw_seeds(problem.n_clusters, TINY_PENALTY)
+    return problem.finish(seeds)
 
 
 def kmeans_plus_plus(problem: Problem) -> Solution:
-    """Algorithm 1, which is Algorithm 2 with Θ = ∞."""
-    return problem.finish(problem.seeds(problem.n_clusters, np.inf))
+    """Run trimmed Lloyd from the seeds of Algorithm 1, which is Algorithm 2 with Θ = ∞."""
+    seeds = problem.draw_seeds(problem.n_clusters, np.inf)
+    return problem.finish(seeds)

@@ -1,4 +1,7 @@
-"""k-means‖ with penalties: the sampling rounds of the paper's Algorithm 6."""
+"""k-means‖ with penalties: the sampling rounds of the paper's Algorithm 6.
+
+`kmeans_parallel` runs them in memory. `Round` lets a pipeline run them on many workers.
+"""
 
 from __future__ import annotations
 
@@ -13,81 +16,124 @@ from .._kernels.jit import Array
 from .._kernels.trimming import cutoff
 from .._solver.lloyd import Solution
 from .._solver.points import Points, draw
-from .outlier_search import reduce_to_k, weighed
+from .ladder import best_over_ladder
+from .outlier_search import reduce_to_k, weigh_seeds
 from .problem import Problem
 
+# The paper asks for O(log(n/ε)) rounds. Each is a pass over all rows, and one more chance for the
+# clusters that have no seed yet.
 N_ROUNDS = 5
+# The sampling factor is about how many seeds a round adds. By default it is 2k + 4, where the
+# paper asks for O((k/ε) log n). More seeds miss fewer clusters, and make every later pass slower.
+_SEEDS_PER_CLUSTER = 2
+# The number of seeds in a round is random. Without these, a small k would often get none.
+_EXTRA_SEEDS = 4
+# A pipeline's Θ is this many times the pilot's squared radius. A smaller Θ favours dense clusters,
+# and a larger one spends more seeds on outliers.
+_PENALTY_OVER_SQUARED_RADIUS = 2
+# This many leading rows tell one block from another, without the time to hash all of it.
+_FINGERPRINT_ROWS = 64
 
 
 class Offer(NamedTuple):
-    """What some of the rows contribute to a round.
+    """The rows that one part of the data puts forward as seeds in a round.
 
-    A row joins the seeds with probability `min(1, factor * cost / total)`, and the total is known
-    only once every offer is in. So each row bids `uniform / cost`, and wins if that is below
-    `factor / total`. The total only grows, so a bid that has lost can be dropped at once.
+    By line 5, a row joins the seeds with probability `min(1, factor * cost / total_cost)`, where
+    `factor` is the sampling factor. But the total is known only once every offer is in. So each
+    row bids `uniform / cost`, and wins if that is below `factor / total_cost`. The total only grows
+    as offers merge, so a bid that has lost can be dropped at once.
     """
 
-    rows: Array
-    bids: Array
-    total: float
+    rows: Array  # those that have not lost yet
+    bids: Array  # one for each of those rows
+    total_cost: float  # with penalties, of all the rows that have bid
 
     @classmethod
     def of(
         cls, points: Points, seeds: Array, penalty: float, factor: int, rng: np.random.Generator
     ) -> Offer:
-        costs = points.weights * np.minimum(nearest(points.rows, seeds)[1], penalty)
+        """Let each of the points bid."""
+        _, distances = nearest(points.rows, seeds)
+        costs = points.weights * np.minimum(distances, penalty)
+        uniforms = 1 - rng.random(points.size)  # above 0, so a row that costs nothing bids infinity
         with np.errstate(divide="ignore", over="ignore"):
-            bids = (1 - rng.random(points.size)) / costs
-        return cls(points.rows, bids, float(costs.sum())).winners(factor)
+            bids = uniforms / costs
+        return cls(points.rows, bids, float(costs.sum())).without_losers(factor)
 
     @classmethod
     def merged(cls, offers: Iterable[Offer], factor: int) -> Offer:
-        rows, bids, totals = zip(*offers, strict=True)
-        return cls(np.vstack(rows), np.concatenate(bids), sum(totals)).winners(factor)
+        """Combine offers. Once all of a round's offers are in, the rows left are the new seeds."""
+        offers = list(offers)
+        rows = np.vstack([offer.rows for offer in offers])
+        bids = np.concatenate([offer.bids for offer in offers])
+        total_cost = sum(offer.total_cost for offer in offers)
+        return cls(rows, bids, total_cost).without_losers(factor)
 
-    def winners(self, factor: int) -> Offer:
-        won = np.flatnonzero(self.bids < (factor / self.total if self.total else 0.0))
-        won = won[self.bids[won].argsort()]
-        return Offer(self.rows[won].astype(np.float64), self.bids[won], self.total)
-
-
-def _first_seed(points: Points, rng: np.random.Generator) -> Array:
-    return points.rows_at(draw(points.weights, 1, rng))
+    def without_losers(self, factor: int) -> Offer:
+        """Keep the rows whose bids still win against the total cost so far."""
+        threshold = factor / self.total_cost if self.total_cost else 0.0
+        winners = np.flatnonzero(self.bids < threshold)
+        # Sorting by bid makes the order of the seeds independent of the order of the merges.
+        winners = winners[self.bids[winners].argsort()]
+        return Offer(self.rows[winners].astype(np.float64), self.bids[winners], self.total_cost)
 
 
 class Round(NamedTuple):
-    """What every worker knows as a round starts. A pilot sample gives each round's Θ."""
+    """What every worker of a pipeline knows as a round starts.
+
+    A ladder would repeat every pass over the data for each Θ. So a small pilot sample gives each
+    round a single Θ.
+    """
 
     pilot: Points
     outlier_fraction: float
-    seed: int
+    random_seed: int
     seeds: Array
     penalty: float = np.inf
 
     @classmethod
-    def first(cls, pilot: Points, share: float, seed: int, rng: np.random.Generator) -> Round:
-        return cls(pilot, share, seed, pilot.rows_at([])).with_seeds(_first_seed(pilot, rng))
+    def first(
+        cls, pilot: Points, outlier_fraction: float, random_seed: int, rng: np.random.Generator
+    ) -> Round:
+        """Start from one seed, which is drawn from the pilot (line 1)."""
+        unseeded = cls(pilot, outlier_fraction, random_seed, seeds=pilot.rows_at([]))
+        return unseeded.with_seeds(_first_seed(pilot, rng))
 
-    def offer(self, rows: Array, factor: int, number: int) -> Offer:
-        rng = np.random.default_rng([self.seed, number, zlib.crc32(rows[:64].tobytes())])
+    def offer(self, rows: Array, factor: int, round_number: int) -> Offer:
+        """Let a block of rows bid (lines 4 and 5)."""
+        # Each block needs its own random numbers, and the same ones on whichever worker it runs.
+        fingerprint = zlib.crc32(rows[:_FINGERPRINT_ROWS].tobytes())
+        rng = np.random.default_rng([self.random_seed, round_number, fingerprint])
         return Offer.of(Points.raw(rows), self.seeds, self.penalty, factor, rng)
 
-    def with_seeds(self, more: Array) -> Round:
-        seeds, pilot = np.vstack([self.seeds, more]), self.pilot
-        distances = nearest(pilot.rows, seeds)[1]
-        radius = cutoff(distances, pilot.weights, self.outlier_fraction * pilot.weight)
-        return self._replace(seeds=seeds, penalty=2 * radius or np.inf)
+    def with_seeds(self, new_seeds: Array) -> Round:
+        """Return the next round: add the seeds (line 7), and fit Θ to the radius that is left."""
+        seeds = np.vstack([self.seeds, new_seeds])
+        _, distances = nearest(self.pilot.rows, seeds)
+        budget = self.outlier_fraction * self.pilot.weight
+        squared_radius = cutoff(distances, self.pilot.weights, budget)
+        if not squared_radius:
+            # The pilot's inliers all lie on seeds. Under a Θ of 0 no other row could ever join.
+            return self._replace(seeds=seeds, penalty=np.inf)
+        return self._replace(seeds=seeds, penalty=_PENALTY_OVER_SQUARED_RADIUS * squared_radius)
 
 
 def kmeans_parallel(problem: Problem) -> Solution:
-    """Algorithm 6: in each round, every row may join the seeds, independently of the others."""
-    points, k, rng, knobs = problem.points, problem.n_clusters, problem.rng, problem.knobs
+    """Run Algorithm 6 for each Θ, and let the coordinator pick k of its seeds."""
+    knobs = problem.knobs
+    n_rounds = knobs.n_rounds or N_ROUNDS
+    factor = knobs.n_seeds or _SEEDS_PER_CLUSTER * problem.n_clusters + _EXTRA_SEEDS
 
-    def attempt(theta: float) -> Array:
-        seeds = _first_seed(points, rng)
-        for _ in range(knobs.n_rounds or N_ROUNDS):
-            offer = Offer.of(points, seeds, theta, knobs.n_seeds or 2 * k + 4, rng)
-            seeds = np.vstack([seeds, offer.rows])
-        return reduce_to_k(problem, weighed(problem, seeds, theta), theta, knobs.n_steps)
+    def centers_for(penalty: float) -> Array:
+        seeds = _first_seed(problem.points, problem.rng)  # line 1
+        for _ in range(n_rounds):
+            offer = Offer.of(problem.points, seeds, penalty, factor, problem.rng)  # lines 3 to 6
+            seeds = np.vstack([seeds, offer.rows])  # line 7
+        weighted_seeds = weigh_seeds(problem, seeds, penalty)  # line 9
+        return reduce_to_k(problem, weighted_seeds, penalty, knobs.n_steps)
 
-    return problem.best_over_ladder(attempt)
+    return best_over_ladder(problem, centers_for)
+
+
+def _first_seed(points: Points, rng: np.random.Generator) -> Array:
+    return points.rows_at(draw(points.weights, 1, rng))

@@ -7,7 +7,7 @@ from scipy.stats import chisquare
 from tests import naive
 from trimstream.core._paper.kmeans_parallel import Offer
 from trimstream.core._paper.local_search import LocalSearch
-from trimstream.core._paper.metropolis import chain
+from trimstream.core._paper.metropolis import end_of_chain
 from trimstream.core._solver.metrics import EUCLIDEAN
 from trimstream.core._solver.points import Points
 from trimstream.core._solver.seeding import penalty_seeding
@@ -40,14 +40,16 @@ def test_the_third_seed_despite_batching(penalty):
 
 
 def test_the_candidates_of_local_search():
-    candidates = LocalSearch(POINTS, ORIGIN).candidates(5000, PENALTY, np.random.default_rng(0))
+    search = LocalSearch(POINTS, ORIGIN)
+    candidates = search.draw_candidates(5000, PENALTY, np.random.default_rng(0))
     assert_drawn_by(chances(0), candidates[:, 0])
 
 
 def test_the_end_of_a_metropolis_chain():
     rng = np.random.default_rng(0)
     proposals = rng.choice(VALUES, (3000, 40, 1), p=WEIGHTS / WEIGHTS.sum())
-    assert_drawn_by(chances(0), [chain(p, ORIGIN, PENALTY, rng, EUCLIDEAN)[0] for p in proposals])
+    ends = [end_of_chain(chain, ORIGIN, PENALTY, rng, EUCLIDEAN)[0] for chain in proposals]
+    assert_drawn_by(chances(0), ends)
 
 
 def test_a_round_of_kmeans_parallel_across_two_workers():
@@ -63,17 +65,15 @@ def test_a_round_of_kmeans_parallel_across_two_workers():
 @pytest.mark.parametrize("k", [1, 4])
 def test_swaps_are_priced_as_by_recomputing_the_cost(k):
     rng = np.random.default_rng(k)
-    points, penalty = Points.raw(rng.normal(size=(200, 5)), rng.uniform(0.1, 3, 200)), 6.0
-    state = LocalSearch(points, points.rows[:k])
+    points = Points.raw(rng.normal(size=(200, 5)), rng.uniform(0.1, 3, 200))
+    penalty = 6.0
+    search = LocalSearch(points, points.rows[:k])
     for _ in range(20):
-        row, before = (
-            state.candidates(1, penalty, rng),
-            naive.penalised_cost(points, state.centers, penalty),
-        )
-        for center, change in enumerate(
-            state.prices(naive.pairwise(points.rows, row)[:, 0], penalty)
-        ):
-            swapped = state.centers.copy()
-            swapped[center] = row[0]
+        candidate = search.draw_candidates(1, penalty, rng)
+        to_candidate = naive.pairwise(points.rows, candidate)[:, 0]
+        before = naive.penalised_cost(points, search.centers, penalty)
+        for label, change in enumerate(search.cost_changes(to_candidate, penalty)):
+            swapped = search.centers.copy()
+            swapped[label] = candidate[0]
             assert naive.penalised_cost(points, swapped, penalty) == pytest.approx(before + change)
-        state.step(penalty, rng)
+        search.step(penalty, rng)
