@@ -8,11 +8,27 @@ FILE has one text on each line. Without it, the texts are made-up messages to a 
 import argparse
 import heapq
 import random
+from collections.abc import Iterable, Iterator
 
 from river import feature_extraction
 
 from trimstream.streaming import RobustKMeans
 
+OUTLIER_FRACTION = 0.02  # the share of the texts that are expected to fit no topic
+# Until the model has seen this many texts for each topic, even ordinary texts look strange to it.
+WARM_UP_TEXTS_PER_TOPIC = 20
+
+# How much is printed.
+N_TOPIC_WORDS = 6
+N_STRAYS = 5
+MAX_TEXT_LENGTH = 90
+
+# A made-up message mixes words of one subject with fillers. Each stray text hides in its own run
+# of messages, late enough for the model to have warmed up.
+N_SUBJECT_WORDS = 4
+N_FILLER_WORDS = 2
+RUN_LENGTH = 1000
+STRAY_POSITION = 700
 SUBJECTS = [
     "card payment declined charged refund bank twice",
     "password login reset locked account forgot code",
@@ -24,34 +40,66 @@ FILLERS = ["please", "help", "my", "the", "is", "with", "again", "today", "why",
 STRAYS = ["Do penguins have knees?", "Lovely weather for ducks", "Buy cheap watches now"]
 
 
-def made_up(count=3000):
+def made_up_texts() -> Iterator[str]:
     rng = random.Random(0)
-    for row in range(count):
-        words = rng.sample(rng.choice(SUBJECTS).split(), 4) + rng.sample(FILLERS, 2)
-        yield STRAYS[row // 1000] if row % 1000 == 700 else " ".join(rng.sample(words, 6))
+    for stray in STRAYS:
+        for position in range(RUN_LENGTH):
+            subject = rng.choice(SUBJECTS)
+            words = rng.sample(subject.split(), N_SUBJECT_WORDS)
+            words += rng.sample(FILLERS, N_FILLER_WORDS)
+            if position == STRAY_POSITION:
+                yield stray
+            else:
+                shuffled = rng.sample(words, len(words))
+                yield " ".join(shuffled)
 
 
-def lines_of(path):
+def texts_in(path: str) -> Iterator[str]:
+    """Yield the lines of a file that are not blank."""
     with open(path, encoding="utf-8-sig", errors="replace") as lines:
-        yield from filter(None, map(str.strip, lines))
+        for line in lines:
+            if text := line.strip():
+                yield text
 
 
-parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-parser.add_argument("file", nargs="?", metavar="FILE")
-parser.add_argument("-k", type=int, default=5, metavar="TOPICS")
-arguments = parser.parse_args()
+def learn(model: RobustKMeans, texts: Iterable[str]) -> list[tuple[float, str]]:
+    """Teach the model the texts, and return those that fitted least, with their scores."""
+    pipeline = feature_extraction.TFIDF() | model
+    warm_up = WARM_UP_TEXTS_PER_TOPIC * model.n_clusters
+    strays: list[tuple[float, str]] = []
+    for n_seen, text in enumerate(texts):
+        if n_seen > warm_up:
+            score = pipeline.score_one(text)
+            if score > 1:  # the text lies beyond the radius, so it is an outlier
+                strays = heapq.nlargest(N_STRAYS, [*strays, (score, text)])
+        pipeline.learn_one(text)
+    model.refresh()
+    return strays
 
-model = RobustKMeans(arguments.k, outlier_fraction=0.02, metric="cosine", seed=0)
-pipeline, strays = feature_extraction.TFIDF() | model, []
-for row, text in enumerate(lines_of(arguments.file) if arguments.file else made_up()):
-    if row > 20 * arguments.k and (score := pipeline.score_one(text)) > 1:
-        strays = heapq.nlargest(5, [*strays, (score, text)])
-    pipeline.learn_one(text)
 
-model.refresh()
-for label, center in model.centers.items():
-    words = ", ".join(heapq.nlargest(6, center, key=center.get))
-    print(f"topic {label}, {model.clustering.weights[label]:,.0f} texts: {words}")
-print("\nThe texts that fitted least when they came:")
-for score, text in strays:
-    print(f"{score:.2f} {text[:90]!r}")
+def print_topics(model: RobustKMeans) -> None:
+    """Describe each topic by the words that weigh most in its centre."""
+    for label, center in model.centers.items():
+        words = heapq.nlargest(N_TOPIC_WORDS, center, key=center.get)
+        n_texts = model.clustering.weights[label]
+        print(f"topic {label}, {n_texts:,.0f} texts: {', '.join(words)}")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("file", nargs="?", metavar="FILE")
+    parser.add_argument("-k", type=int, default=len(SUBJECTS), metavar="TOPICS")
+    arguments = parser.parse_args()
+
+    texts = texts_in(arguments.file) if arguments.file else made_up_texts()
+    model = RobustKMeans(arguments.k, OUTLIER_FRACTION, metric="cosine", seed=0)
+    strays = learn(model, texts)
+
+    print_topics(model)
+    print("\nThe texts that fitted least when they came:")
+    for score, text in strays:
+        print(f"{score:.2f} {text[:MAX_TEXT_LENGTH]!r}")
+
+
+if __name__ == "__main__":
+    main()
