@@ -15,91 +15,123 @@ from .._kernels.jit import Array
 from .._kernels.sparse import Sparse
 from .frames import as_frame, contents
 from .messages import mismatch, value_fault
-from .values import DENSE_WIDTH, MAX_COLUMNS, MAX_FEATURES, as_floats, as_matrix
+from .values import (
+    DENSE_WIDTH,
+    MAX_COLUMNS,
+    MAX_FEATURES,
+    NUMBER_KINDS,
+    BadRowError,
+    as_floats,
+    as_matrix,
+)
 
 Names = tuple[Hashable, ...]
 
+# How many values are converted at once, which is 8 MiB of doubles. Larger slices take more memory
+# beside the user's batch, and smaller ones take more calls.
 _SLICE_VALUES = 2**20
+# A narrower row counts as this wide in a slice, because the work on a slice also takes memory for
+# each row, such as its label and its distance.
+_MIN_SLICE_WIDTH = 32
+# The non-zeros of a dense batch are counted in this many rows. A rough figure is enough, and an
+# exact one would take a pass over the batch.
+_DEPTH_ROWS = 64
 
 
 class Batch(NamedTuple):
     """Rows whose values are still unchecked. `Features.checked` lets them in."""
 
     matrix: Matrix
-    names: Names
-    frame: nw.DataFrame[Any] | None = None
-    open_ended: bool = False  # one-hot and bag-of-words columns come and go, as a dict's keys do
-    places: Any = None  # for a part of a batch: where its rows stood, for errors to name
-    n_columns: int = 0  # of a very wide sparse matrix, of which only the columns in use are named
+    names: Names  # of the matrix's columns
+    frame: nw.DataFrame[Any] | None = None  # the data frame that the rows came in, if any
+    # Whether columns may come and go, as a dict's keys and a bag of words do.
+    open_ended: bool = False
+    # For a part of a batch: where each row stood in the whole, so that an error can name it.
+    # It is a range or an array, and None for a whole batch.
+    places: Any = None
+    # The width of a sparse matrix that has too many columns to name them all, and otherwise 0.
+    # Only the columns in use are then held, and each is named by its position in that matrix.
+    n_columns: int = 0
 
     @classmethod
     def of(cls, X: Any) -> Batch:
+        """From an array, a sparse matrix, a data frame, or a list of rows."""
         if isinstance(X, Batch):
             return X
         if scipy.sparse.issparse(X):
             return cls._of_sparse(X)
-        if isinstance(X, list | tuple) and X and all(isinstance(row, Mapping) for row in X):
+        if _is_list_of_dicts(X):
             return cls.of_dicts(X)
-        if (frame := as_frame(X)) is None:
+        frame = as_frame(X)
+        if frame is None:
             return cls._of_array(X)
         matrix, open_ended = contents(frame)
         return cls(matrix, tuple(frame.columns), frame, open_ended)
 
     @classmethod
     def fitting(cls, X: Any, names: Sequence[Hashable] = ()) -> Batch:
-        """Columns that go by name if they have some of these names, and otherwise by position."""
+        """A batch for a model that has these features, or has none yet.
+
+        A frame's columns are matched by name if it has any of the names. Other columns are matched
+        by position, unless the batch is open-ended.
+        """
         try:
             batch = cls.of(X)
-        except nw.exceptions.DuplicateError:
+        except nw.exceptions.DuplicateError:  # names that repeat cannot tell the columns apart
             batch = cls._of_array(X)
-        if batch.size and not batch.names and not batch.n_columns:
+        if batch.size and not batch.width:
             raise ValueError("the rows have no columns")
         if not names or batch.names == names or batch.open_ended:
             return batch
-        if batch.frame is not None and not set(names).isdisjoint(batch.names):
-            if set(names) != set(batch.names):
-                raise ValueError(mismatch(names, batch.names))
-            return batch
-        if batch.width != len(names):
-            raise ValueError(f"expected {len(names)} columns, got {batch.width}")
-        places: Any = batch.names if batch.n_columns else range(batch.width)
-        own = tuple(names[place] for place in places)
-        return batch._replace(names=own, n_columns=batch.n_columns * isinstance(names, range))
+        matched_by_name = batch.frame is not None and not set(names).isdisjoint(batch.names)
+        if not matched_by_name:
+            return _named_by_position(batch, names)
+        if set(names) != set(batch.names):
+            raise ValueError(mismatch(names, batch.names))
+        return batch
 
     @classmethod
     def of_dicts(cls, rows: Sequence[Mapping[Any, Any]]) -> Batch:
-        keys, starts = list(chain.from_iterable(rows)), np.cumsum([0, *map(len, rows)])
-        places = {name: place for place, name in enumerate(dict.fromkeys(keys))}
-        values = as_floats(np.fromiter(chain.from_iterable(row.values() for row in rows), object))
-        columns = np.fromiter(map(places.__getitem__, keys), np.int32, len(keys))
-        matrix = Sparse.of(Sparse.of_parts(values, columns, starts, len(places)).csr)
-        return cls(matrix, tuple(places), open_ended=True)
+        """A sparse batch, with a column for each key in the order that the keys first appear."""
+        keys = list(chain.from_iterable(rows))
+        row_starts = np.cumsum([0, *map(len, rows)])
+        column_of = {name: column for column, name in enumerate(dict.fromkeys(keys))}
+        given_values = chain.from_iterable(row.values() for row in rows)
+        values = as_floats(np.fromiter(given_values, object))
+        columns = np.fromiter(map(column_of.__getitem__, keys), np.int32, len(keys))
+        as_given = Sparse.of_parts(values, columns, row_starts, len(column_of))
+        matrix = Sparse.of(as_given.csr)  # this sorts each row's columns, and drops zeros
+        return cls(matrix, tuple(column_of), open_ended=True)
 
     @classmethod
     def _of_array(cls, X: Any) -> Batch:
         matrix = as_matrix(X)
-        if len(matrix) and not matrix.shape[1]:
+        n_rows, width = matrix.shape
+        if n_rows and not width:
             raise ValueError("the rows have no columns")
-        return cls(matrix, tuple(range(matrix.shape[1])))
+        return cls(matrix, tuple(range(width)))
 
     @classmethod
     def _of_sparse(cls, X: Any) -> Batch:
-        if X.ndim != 2 or X.dtype.kind not in "fiub":
+        if X.ndim != 2 or X.dtype.kind not in NUMBER_KINDS:
             raise ValueError(f"expected a 2-D matrix of real numbers, not {X.shape} of {X.dtype}")
-        rows, width = Sparse.of(X), X.shape[1]
+        rows = Sparse.of(X)
+        width = X.shape[1]
         if width <= MAX_FEATURES:
             return cls(rows, tuple(range(width)))
         if width > MAX_COLUMNS:
             raise ValueError(f"{width:,} columns are past the limit of {MAX_COLUMNS:,}")
-        used, rows = rows.compacted()
-        return cls(rows, tuple(used), n_columns=width)
+        columns_in_use, compact_rows = rows.compacted()
+        return cls(compact_rows, tuple(columns_in_use), n_columns=width)
 
     @property
     def size(self) -> int:
+        """The number of rows."""
         return len(self.matrix)
 
     @property
     def width(self) -> int:
+        """The number of columns that the user gave, whether or not they are in use."""
         return self.n_columns or len(self.names)
 
     @property
@@ -107,44 +139,79 @@ class Batch(NamedTuple):
         """About how many non-zeros each row has."""
         if isinstance(self.matrix, Sparse):
             return len(self.matrix.values) / self.size
-        return np.count_nonzero(as_floats(self.matrix[:64])) / min(self.size, 64)
+        first_rows = as_floats(self.matrix[:_DEPTH_ROWS])
+        return np.count_nonzero(first_rows) / len(first_rows)
 
     def only(self, rows: slice | Array) -> Batch:
         """The rows of a slice, or those at these positions."""
         places = range(self.size) if self.places is None else self.places
-        if not isinstance(rows, slice) and isinstance(places, range):
-            places = rows + places.start
+        if isinstance(places, range) and not isinstance(rows, slice):
+            places = rows + places.start  # an array cannot index a range
         else:
             places = places[rows]
-        return Batch(self.matrix[rows], self.names, None, self.open_ended, places, self.n_columns)
+        frame = None  # it has all the rows, so it does not describe a part
+        matrix = self.matrix[rows]
+        return Batch(matrix, self.names, frame, self.open_ended, places, self.n_columns)
 
     def slices(self) -> list[slice]:
         """Parts that are small enough to convert at once."""
-        sparse = isinstance(self.matrix, Sparse) and self.width > DENSE_WIDTH
-        step = _SLICE_VALUES // (DENSE_WIDTH if sparse else max(len(self.names), 32))
-        return [slice(start, start + step) for start in range(0, self.size, step)]
+        if isinstance(self.matrix, Sparse) and self.width > DENSE_WIDTH:
+            values_per_row = DENSE_WIDTH  # the width says little about the size of such a row
+        else:
+            values_per_row = max(len(self.names), _MIN_SLICE_WIDTH)
+        n_rows = _SLICE_VALUES // values_per_row
+        return [slice(start, start + n_rows) for start in range(0, self.size, n_rows)]
 
     def valid_rows(self) -> Array:
-        return ~self._rows_with(lambda values: ~np.isfinite(values))
+        """Whether each row has only finite numbers."""
+        return ~self._rows_with_any(lambda values: ~np.isfinite(values))
 
     def filled_rows(self) -> Array:
         """Whether each row has a value other than 0."""
-        return self._rows_with(lambda values: values != 0)
+        return self._rows_with_any(lambda values: values != 0)
 
     def faults(self) -> Iterator[tuple[int, str]]:
-        """Each bad row's place, and what is wrong with it."""
-        for row in np.flatnonzero(~self.valid_rows()).tolist():
-            part = self.only(slice(row, row + 1))
-            values = dense(part.matrix)[0]
-            column = int(np.isfinite(as_floats(values)).argmin())
-            yield int(part.places[0]), value_fault(self.names[column], values[column])
+        """Each bad row's place in the whole batch, and what is wrong with its first bad value."""
+        for position in np.flatnonzero(~self.valid_rows()).tolist():
+            bad_row = self.only(slice(position, position + 1))
+            values = dense(bad_row.matrix)[0]
+            bad_column = int(np.isfinite(as_floats(values)).argmin())
+            fault = value_fault(self.names[bad_column], values[bad_column])
+            yield int(bad_row.places[0]), fault
 
-    def _rows_with(self, test: Callable[[Array], Array]) -> Array:
-        found = np.zeros(self.size, bool)
+    def check_finite(self) -> None:
+        """Raise for the first row that has anything but finite numbers."""
+        first_fault = next(self.faults(), None)
+        if first_fault is not None:
+            place, fault = first_fault
+            raise BadRowError(f"row {place}: {fault}")
+
+    def _rows_with_any(self, test: Callable[[Array], Array]) -> Array:
+        """Whether each row has a value that passes `test`, which 0 must not pass."""
+        has_any = np.zeros(self.size, bool)
         if isinstance(self.matrix, Sparse):
-            found[self.matrix.owners[test(self.matrix.values)]] = True
-            return found
+            passed = test(self.matrix.values)
+            has_any[self.matrix.owners[passed]] = True
+            return has_any
         for part in self.slices():
-            if (passed := test(as_floats(self.matrix[part]))).any():
-                found[part] = passed.any(axis=1)
-        return found
+            passed = test(as_floats(self.matrix[part]))
+            if passed.any():  # this is much faster than asking row by row, and often says no
+                has_any[part] = passed.any(axis=1)
+        return has_any
+
+
+def _is_list_of_dicts(X: Any) -> bool:
+    if not isinstance(X, list | tuple) or not X:
+        return False
+    return all(isinstance(row, Mapping) for row in X)
+
+
+def _named_by_position(batch: Batch, names: Sequence[Hashable]) -> Batch:
+    """The same rows, where the user's column i has the name `names[i]`."""
+    if batch.width != len(names):
+        raise ValueError(f"expected {len(names)} columns, got {batch.width}")
+    positions: Any = batch.names if batch.n_columns else range(batch.width)
+    new_names = tuple(names[position] for position in positions)
+    # `n_columns` says that the names are positions, which stays true only for a range.
+    n_columns = batch.n_columns if isinstance(names, range) else 0
+    return batch._replace(names=new_names, n_columns=n_columns)

@@ -9,13 +9,14 @@ import scipy.sparse
 from .._kernels.forms import Matrix
 from .._kernels.jit import Array
 from .._kernels.sparse import Sparse
-from .values import DENSE_WIDTH, as_floats, check_width
+from .values import DENSE_WIDTH, NUMBER_KINDS, as_floats, check_width
 
 
 def as_frame(X: Any) -> nw.DataFrame[Any] | None:
+    """`X` as a narwhals frame, or None if it is not a data frame."""
     if isinstance(X, np.ndarray):
         return None
-    if type(X).__name__ == "RecordBatch":
+    if type(X).__name__ == "RecordBatch":  # asking by name spares other input the import
         import pyarrow
 
         X = pyarrow.table(X)
@@ -26,40 +27,58 @@ def as_frame(X: Any) -> nw.DataFrame[Any] | None:
 
 
 def contents(frame: nw.DataFrame[Any]) -> tuple[Matrix, bool]:
-    """The values, and whether the frame is sparse."""
+    """The values, and whether the frame has any of pandas' sparse columns.
+
+    The matrix itself is sparse only if the frame is wide and most of its columns are sparse.
+    """
     native = frame.to_native()
-    kinds = list(native.dtypes) if frame.implementation.is_pandas_like() else []
-    n_sparse = sum(hasattr(kind, "fill_value") for kind in kinds)
-    if 2 * n_sparse > len(kinds) > DENSE_WIDTH:
-        return _sparse([column.array for _, column in native.items()]), True
+    pandas_dtypes = list(native.dtypes) if frame.implementation.is_pandas_like() else []
+    sparse_dtypes = [dtype for dtype in pandas_dtypes if hasattr(dtype, "fill_value")]
+    mostly_sparse = 2 * len(sparse_dtypes) > len(pandas_dtypes)
+    if mostly_sparse and len(pandas_dtypes) > DENSE_WIDTH:
+        return _sparse_matrix([column.array for _, column in native.items()]), True
     check_width(frame.shape[1])
-    if kinds and all(isinstance(kind, np.dtype) and kind.kind in "fiu" for kind in kinds):
+    if pandas_dtypes and all(map(_is_plain_number, pandas_dtypes)):
         return native.to_numpy(), False
-    return _stacked(frame), n_sparse > 0
+    return _dense_matrix(frame), bool(sparse_dtypes)
 
 
-def _sparse(columns: list[Any]) -> Sparse:
-    rows, values = [], []
+def _is_plain_number(dtype: Any) -> bool:
+    """Booleans do not count, since pandas turns a mix of them and numbers into objects."""
+    return isinstance(dtype, np.dtype) and dtype.kind in "fiu"
+
+
+def _sparse_matrix(columns: list[Any]) -> Sparse:
+    """From pandas' arrays. One that leaves out anything but zeros is read in full."""
+    row_numbers = []
+    values = []
     for column in columns:
-        plain = getattr(column, "fill_value", None) == 0
-        rows.append(column.sp_index.indices if plain else np.arange(len(column)))
-        values.append(as_floats(column.sp_values if plain else np.asarray(column)))
-    parts = np.concatenate(values), np.concatenate(rows), np.cumsum([0, *map(len, rows)])
-    return Sparse.of(scipy.sparse.csc_array(parts, (len(columns[0]), len(columns))))
+        if getattr(column, "fill_value", None) == 0:
+            row_numbers.append(column.sp_index.indices)
+            values.append(as_floats(column.sp_values))
+        else:
+            row_numbers.append(np.arange(len(column)))
+            values.append(as_floats(np.asarray(column)))
+    column_starts = np.cumsum([0, *map(len, row_numbers)])
+    parts = (np.concatenate(values), np.concatenate(row_numbers), column_starts)
+    shape = (len(columns[0]), len(columns))
+    return Sparse.of(scipy.sparse.csc_array(parts, shape))
 
 
-def _stacked(frame: nw.DataFrame[Any]) -> Array:
+def _dense_matrix(frame: nw.DataFrame[Any]) -> Array:
     """Column by column, since converting a whole frame can parse text, or turn dates to numbers."""
-    columns = [_values(column) for column in frame.iter_columns()]
+    columns = [_column_values(column) for column in frame.iter_columns()]
     if not columns:
         return np.empty((len(frame), 0))
-    return np.array(columns, object if any(c.dtype == object for c in columns) else None).T
+    has_objects = any(column.dtype == object for column in columns)
+    return np.array(columns, object if has_objects else None).T
 
 
-def _values(column: Any) -> Array:
+def _column_values(column: Any) -> Array:
+    """Numbers stay numbers. Anything else stays an object, which an error can quote as it was."""
     if column.dtype.is_temporal():
         return np.array(column.to_list(), object)
     values = np.asarray(column.to_numpy())
-    if values.dtype.kind in "fiub":
+    if values.dtype.kind in NUMBER_KINDS:
         return values
     return values.astype(object)

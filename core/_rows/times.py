@@ -10,39 +10,43 @@ from .._kernels.jit import Array
 from .messages import quoted
 from .values import BadRowError, as_float, as_floats
 
-LATEST = 1e12  # some 30,000 years, so a count of milliseconds is refused and not misread
+# Times lie within this many seconds of 1970, which is some 30,000 years. A present-day count of
+# milliseconds is larger, so it is refused and not misread.
+LATEST = 1e12
 
 
 def as_seconds(time: Any) -> float:
     """A time without a zone is in UTC, and a number is in seconds. Anything else gives NaN."""
     if isinstance(time, datetime):
-        if time != time:  # pandas' NaT
+        if time != time:  # only pandas' NaT differs from itself
             return math.nan
-        return datetime.timestamp(time if time.tzinfo else time.replace(tzinfo=UTC))
+        if time.tzinfo is None:
+            time = time.replace(tzinfo=UTC)
+        return datetime.timestamp(time)
     if isinstance(time, date | np.datetime64):
         return float(all_as_seconds(np.datetime64(time), 1)[0])
-    return seconds if abs(seconds := as_float(time)) < LATEST else math.nan
+    seconds = as_float(time)
+    return seconds if abs(seconds) < LATEST else math.nan
 
 
 def all_as_seconds(times: Any, n_rows: int) -> Array:
-    """One time for each row. A single one serves every row."""
+    """The seconds of each row, with NaN for a bad time. A single time serves every row."""
     values = np.asarray(times)
     if values.shape not in ((), (n_rows,)):
         raise ValueError(f"expected {n_rows} times, one for each row, not shape {values.shape}")
-    if values.dtype.kind == "M":
-        seconds = (values.astype("M8[us]") - np.datetime64(0, "us")) / np.timedelta64(1, "s")
-    elif values.dtype.kind == "O":
+    if values.dtype.kind == "M":  # numpy's datetimes
+        since_1970 = values.astype("datetime64[us]") - np.datetime64(0, "us")
+        seconds = since_1970 / np.timedelta64(1, "s")
+    elif values.dtype.kind == "O":  # Python's objects
         seconds = np.array([as_seconds(time) for time in values.flat])
     else:
         seconds = as_floats(values.reshape(-1)).astype(np.float64)
-    return np.broadcast_to(np.where(np.abs(seconds) < LATEST, seconds, np.nan), n_rows)
-
-
-def time_fault(time: Any) -> str:
-    return f"t is {quoted(time)}, not a datetime or seconds (not ms) since 1970"
+    seconds = np.where(np.abs(seconds) < LATEST, seconds, np.nan)
+    return np.broadcast_to(seconds, n_rows)
 
 
 def check_time(time: Any, timed: bool) -> None:
+    """A time must be given if the model forgets by the clock, which `timed` says, and only then."""
     if timed and time is None:
         raise BadRowError("t is missing, and a half_life or window that is a timedelta needs it")
     if time is not None and not timed:
@@ -50,7 +54,24 @@ def check_time(time: Any, timed: bool) -> None:
 
 
 def checked_time(time: Any, timed: bool) -> float:
+    """The seconds of one row. A bad time raises."""
     check_time(time, timed)
-    if math.isnan(seconds := as_seconds(time)):
-        raise BadRowError(time_fault(time))
+    seconds = as_seconds(time)
+    if math.isnan(seconds):
+        raise BadRowError(_time_fault(time))
     return seconds
+
+
+def checked_times(times: Any, n_rows: int) -> Array:
+    """The seconds of each row. The first bad time raises."""
+    seconds = all_as_seconds(times, n_rows)
+    bad_rows = np.flatnonzero(np.isnan(seconds))
+    if len(bad_rows):
+        row = bad_rows[0]
+        time = np.broadcast_to(times, n_rows)[row]
+        raise BadRowError(f"row {row}: {_time_fault(time)}")
+    return seconds
+
+
+def _time_fault(time: Any) -> str:
+    return f"t is {quoted(time)}, not a datetime or seconds (not ms) since 1970"
