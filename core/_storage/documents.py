@@ -1,4 +1,7 @@
-"""Summaries and their features, to and from the documents of the file format."""
+"""Summaries and their features, to and from the documents of the file format.
+
+`docs/format.md` explains the keys. Each `*_document` function writes what a `*_from` one reads.
+"""
 
 from collections.abc import Hashable
 from typing import Any
@@ -14,58 +17,82 @@ from .._summary.buffer import Buffer
 from .._summary.history import History
 from .._summary.seeds import Seeds
 from .._summary.settings import Settings
-from .._summary.stack import Stack
 from .._summary.state import State
-from .arrays import amounts, layer_document, layer_from, plain_rows, rows_document, weighted_rows
+from .arrays import amounts, plain_rows, rows_document, weighted_rows
 from .container import Document, require
 from .migrations import stack_of_version_1, summary_in_version_2
+from .panes import pane_document, stack_from
 
 _DETECTOR_METRIC = "standardised"  # in a file, it stands for all the settings of a detector
 
+# A file with a number past one of these limits is damaged.
+# The depth is a running mean of the non-zeros in a row, so it gets a margin for rounding.
+_MAX_DEPTH = 2 * MAX_FEATURES
+# The count of rows also serves as a time, and a double holds it exactly only up to here.
+_MAX_CLOCK = 2**53
+# The end of a pane can lie far ahead, since a window may have up to this many rows.
+_MAX_TIME = 2**62
+# The search for nearest seeds holds their numbers as 16-bit integers.
+_MAX_SEEDS = 2**16 - 1
+
 
 def features_document(features: Features) -> Document:
-    form = {"sparse": features.sparse, "n_columns": features.n_columns}
-    return {"features": features.names, "scales": list(features.scale_of.items()), **form}
+    return {
+        "features": features.names,
+        "scales": list(features.scale_of.items()),  # as pairs, since JSON's keys can only be text
+        "sparse": features.sparse,
+        "n_columns": features.n_columns,
+    }
 
 
 def features_from(document: Document, cosine: bool = False) -> Features:
-    names, n_columns = tuple(map(_name, document["features"])), document["n_columns"]
+    names = tuple(map(_name_from, document["features"]))
+    n_columns = document["n_columns"]
     require(len(set(names)) == len(names), "a feature is named twice")
-    whole_number("n_columns", n_columns, 0, MAX_COLUMNS * bool(document["sparse"]))
-    scale_of = checked_scales({_name(name): scale for name, scale in document["scales"]})
-    return Features(names, scale_of, cosine, bool(document["sparse"]), n_columns)
+    sparse = bool(document["sparse"])
+    whole_number("n_columns", n_columns, 0, MAX_COLUMNS if sparse else 0)
+    scale_of = checked_scales({_name_from(name): scale for name, scale in document["scales"]})
+    return Features(names, scale_of, cosine, sparse, n_columns)
+
+
+def _name_from(saved: Any) -> Hashable:
+    """JSON turns a tuple into a list. A list is never a name, so each one was a tuple."""
+    if isinstance(saved, list):
+        return tuple(map(_name_from, saved))
+    return saved
 
 
 def summary_document(state: State) -> Document:
-    (clock, now, panes, seeds), buffer = state.history, state.buffer
-    marks = {"weights": buffer.weights, "times": buffer.times if buffer.size else None}
+    history = state.history
     return {
         "settings": _settings_document(state.settings),
         "seed": state.seed,
         **features_document(state.features),
         "weighted": state.weighted,
         "depth": float(state.depth),
-        "clock": clock,
-        "now": float(now),
-        "seeds": seeds and {**seeds._asdict(), "rows": rows_document(seeds.rows)},
-        "panes": [{"end": end, "layers": list(map(layer_document, own))} for end, own in panes],
-        "buffer": {"rows": rows_document(buffer.rows), **marks},
+        "clock": history.clock,
+        "now": float(history.now),
+        "seeds": None if history.seeds is None else _seeds_document(history.seeds),
+        "panes": [pane_document(end, stack) for end, stack in history.panes],
+        "buffer": _buffer_document(state.buffer),
     }
 
 
 def state_from(document: Document, version: int) -> State:
-    document = summary_in_version_2(document) if version == 1 else document
-    settings = _settings(document["settings"])
-    features = features_from(document, settings.metric == "cosine")
-    require(0 <= document["depth"] <= 2 * MAX_FEATURES, "the depth is out of range")
+    """The state of a summary, from a document of this format version."""
+    if version == 1:
+        document = summary_in_version_2(document)
+    settings = _settings_from(document["settings"])
+    features = features_from(document, cosine=settings.metric == "cosine")
+    require(0 <= document["depth"] <= _MAX_DEPTH, "the depth is out of range")
     return State(
-        settings,
-        whole_number("seed", document["seed"], 0, np.inf),
-        features,
-        _history(document, version, settings, features),
-        _buffer(document["buffer"], features, settings.timed),
-        bool(document["weighted"]),
-        document["depth"],
+        settings=settings,
+        seed=whole_number("seed", document["seed"], 0, np.inf),
+        features=features,
+        history=_history_from(document, version, settings, features),
+        buffer=_buffer_from(document["buffer"], features, settings.timed),
+        weighted=bool(document["weighted"]),
+        depth=document["depth"],
     )
 
 
@@ -81,50 +108,78 @@ def _settings_document(settings: Settings) -> Document:
     }
 
 
-def _settings(document: Document) -> Settings:
+def _settings_from(document: Document) -> Settings:
+    """The settings turn back into a user's arguments, so that they pass the same checks."""
     arguments = Settings(**document).arguments()
     if document["metric"] == _DETECTOR_METRIC:
-        return Settings.checked(**{**arguments, "metric": "euclidean"}).for_detection()
+        arguments = {**arguments, "metric": "euclidean"}
+        return Settings.checked(**arguments).for_detection()
     return Settings.checked(**arguments)
 
 
-def _history(document: Document, version: int, settings: Settings, features: Features) -> History:
-    def stack(pane: Document) -> Stack:
+def _history_from(
+    document: Document, version: int, settings: Settings, features: Features
+) -> History:
+    clock = whole_number("clock", document["clock"], 0, _MAX_CLOCK)
+    now = _time_from(document["now"])
+
+    exact_sample = features.sparse or settings.exact_sample
+    panes = []
+    for pane in document["panes"]:
+        end = _time_from(pane["end"])
         if version == 1:
-            return stack_of_version_1(pane, features)
-        exact = features.sparse or settings.exact_sample
-        return tuple(layer_from(layer, features, exact) for layer in pane["layers"])
+            stack = stack_of_version_1(pane, features)
+        else:
+            stack = stack_from(pane, features, exact_sample)
+        panes.append((end, stack))
 
-    clock, now = whole_number("clock", document["clock"], 0, 2**53), _time(document["now"])
-    panes = tuple((_time(pane["end"]), stack(pane)) for pane in document["panes"])
-    require(settings.timed or now == clock or not (clock or panes), "the time is wrong")
-    require(len(dict(panes)) == len(panes), "a pane is there twice")
-    return History(
-        clock, now, panes, _seeds(document["seeds"], features) if document["seeds"] else None
-    )
+    has_begun = clock > 0 or len(panes) > 0
+    if has_begun and not settings.timed:  # its time is then its count of rows
+        require(now == clock, "the time is wrong")
+    distinct_ends = {end for end, _ in panes}
+    require(len(distinct_ends) == len(panes), "a pane is there twice")
 
-
-def _buffer(document: Document, features: Features, timed: bool) -> Buffer:
-    (rows, weights), times = weighted_rows(document, features), None
-    require(rows.shape[1] == features.width, "the waiting rows have the wrong width")
-    if timed and len(rows):
-        times = document["times"]
-        amounts(LATEST - np.abs(times), len(rows))
-    return Buffer.of(rows, weights, times)
+    seeds = _seeds_from(document["seeds"], features) if document["seeds"] else None
+    return History(clock, now, tuple(panes), seeds)
 
 
-def _seeds(document: Document, features: Features) -> Seeds:
+def _time_from(saved: Any) -> float:
+    require(abs(saved) < _MAX_TIME, "a time is out of range")
+    return float(saved)
+
+
+def _seeds_document(seeds: Seeds) -> Document:
+    return {
+        "rows": rows_document(seeds.rows),
+        "ceiling": seeds.ceiling,
+        "cost": seeds.cost,
+        "clear": seeds.clear,
+    }
+
+
+def _seeds_from(document: Document, features: Features) -> Seeds:
     rows = doubles(plain_rows(document["rows"], features))
-    require(0 < len(rows) < 2**16, "the seeds are malformed")
-    ceiling, cost = amounts(np.array([document["ceiling"], document["cost"]], float), 2).tolist()
+    require(0 < len(rows) <= _MAX_SEEDS, "the seeds are malformed")
+    ceiling_and_cost = np.array([document["ceiling"], document["cost"]], float)
+    ceiling, cost = amounts(ceiling_and_cost, 2).tolist()
     return Seeds(rows, ceiling, cost, bool(document["clear"]))
 
 
-def _time(value: Any) -> float:
-    require(abs(value) < 2**62, "a time is out of range")
-    return float(value)
+def _buffer_document(buffer: Buffer) -> Document:
+    return {
+        "rows": rows_document(buffer.rows),
+        "weights": buffer.weights,
+        "times": buffer.times if buffer.size else None,
+    }
 
 
-def _name(name: Any) -> Hashable:
-    """JSON has no tuples, and a list is never a name."""
-    return tuple(map(_name, name)) if isinstance(name, list) else name
+def _buffer_from(document: Document, features: Features, timed: bool) -> Buffer:
+    rows, weights = weighted_rows(document, features)
+    require(rows.shape[1] == features.width, "the waiting rows have the wrong width")
+    times = None
+    if timed and len(rows):
+        times = document["times"]
+        # A time is in range if its margin is not negative, which `amounts` checks with the size.
+        margins = LATEST - np.abs(times)
+        amounts(margins, len(rows))
+    return Buffer.of(rows, weights, times)

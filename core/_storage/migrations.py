@@ -1,4 +1,4 @@
-"""What earlier format versions held, in today's form."""
+"""What earlier format versions held, in the form of the current one."""
 
 import numpy as np
 
@@ -10,30 +10,55 @@ from .._solver.points import Points
 from .._summary.layer import Layer
 from .._summary.sample import N_TIERS, Sample
 from .._summary.stack import Stack
-from .arrays import amounts, indices, points_from, weighted_rows
+from .arrays import amounts, indices, weighted_rows
 from .container import Document
-
-
-def stack_of_version_1(pane: Document, features: Features) -> Stack:
-    """Its blocks of representatives become one layer, and its raw samples are coded around them."""
-    blocks, parts = pane["blocks"], [points_from(block, features) for block in pane["blocks"]]
-    if not blocks:
-        return ()
-    points = Points.join(parts, features.width)
-    level = max(whole_number("level", block["level"], 0) for block in blocks)
-    if not level:
-        return (Layer.of_raw(points),)
-    reaches = np.repeat([float(block["reach"]) for block in blocks], [part.size for part in parts])
-    samples = [Points.raw(*weighted_rows(sample, features)) for sample in pane["samples"]]
-    rows, weights, _ = Points.join(samples, features.width)
-    tiers = np.concatenate([np.empty(0, np.uint8), *(part["tiers"] for part in pane["samples"])])
-    owners = nearest(rows, points.rows)[0].astype(np.int32)
-    coded = encoded(rows, np.arange(len(rows)), points.rows, owners)
-    sample = Sample(*coded, owners, weights, indices(tiers, np.uint8, len(rows), N_TIERS), False)
-    return (Layer(points, amounts(reaches, points.size), sample, level),)
+from .panes import points_from
 
 
 def summary_in_version_2(old: Document) -> Document:
-    """With the keys that version 1 lacked. Its panes are for `stack_of_version_1`."""
-    added = {"sparse": False, "n_columns": 0, "depth": 0, "now": old["clock"], "seeds": None}
-    return {**old, **added, "settings": {**old["settings"], "metric": "euclidean", "timed": False}}
+    """With the keys that version 1 lacked. Its panes are left for `stack_of_version_1`."""
+    return {
+        **old,
+        "sparse": False,
+        "n_columns": 0,
+        "depth": 0,
+        "now": old["clock"],  # version 1 counted time only in rows
+        "seeds": None,
+        "settings": {**old["settings"], "metric": "euclidean", "timed": False},
+    }
+
+
+def stack_of_version_1(pane: Document, features: Features) -> Stack:
+    """The pane's blocks of representatives, and its samples of raw rows, as one layer."""
+    blocks = pane["blocks"]
+    block_points = [points_from(block, features) for block in blocks]
+    if not blocks:
+        return ()
+    points = Points.join(block_points, features.width)
+    level = max(whole_number("level", block["level"], 0) for block in blocks)
+    if level == 0:
+        return (Layer.of_raw(points),)
+    # A block had one reach, which holds for each of its representatives.
+    block_reaches = [float(block["reach"]) for block in blocks]
+    block_sizes = [part.size for part in block_points]
+    reaches = np.repeat(block_reaches, block_sizes)
+    sample = _coded_sample(pane["samples"], points, features)
+    return (Layer(points, amounts(reaches, points.size), sample, level),)
+
+
+def _coded_sample(samples: list[Document], representatives: Points, features: Features) -> Sample:
+    """Samples of raw rows as one sample, with each row coded around its nearest representative."""
+    parts = []
+    for sample in samples:
+        rows, weights = weighted_rows(sample, features)
+        parts.append(Points.raw(rows, weights))
+    sampled = Points.join(parts, features.width)
+
+    no_tiers = np.empty(0, np.uint8)  # `concatenate` needs an array even if there is no sample
+    tiers = np.concatenate([no_tiers, *(sample["tiers"] for sample in samples)])
+
+    labels, _ = nearest(sampled.rows, representatives.rows)
+    owners = labels.astype(np.int32)
+    codes, steps = encoded(sampled.rows, np.arange(sampled.size), representatives.rows, owners)
+    tiers = indices(tiers, np.uint8, sampled.size, stop=N_TIERS)
+    return Sample(codes, steps, owners, sampled.weights, tiers, whole=False)
