@@ -1,5 +1,6 @@
 """Opens the pickles of format version 1, which name private modules that have since moved.
 
+Stand-ins answer to those names and only collect the state, which is then turned into a document.
 Later pickles name only public classes, and hold plain documents.
 """
 
@@ -9,58 +10,96 @@ from collections import namedtuple
 from types import ModuleType
 from typing import Any
 
+from .._kernels.jit import Array
 from .._solver.metrics import Metric, SciPyMetric
 from .container import Document
 
 
 class _Attributes:
-    """Takes whatever state it is given."""
+    """A stand-in for a plain class. It takes whatever attributes the pickle gives it."""
 
 
 def _record(fields: str) -> type:
+    """A stand-in for a named tuple with these fields."""
     return namedtuple("Record", fields)
 
 
-_ALIASES: dict[str, dict[str, Any]] = {
-    "core._buffer": {"_restored": lambda rows, weights: {"rows": rows, "weights": weights}},
+def _buffer_document(rows: Array, weights: Array) -> Document:
+    """A stand-in for the function that restored a buffer."""
+    return {"rows": rows, "weights": weights}
+
+
+def _summary_of_feed(summary: Any) -> Any:
+    """A stand-in for the class that wrapped a model's summary."""
+    return summary
+
+
+# For each old module, the names that pickles ask of it.
+_STAND_INS: dict[str, dict[str, Any]] = {
+    "core._buffer": {"_restored": _buffer_document},
     "core._history": {"History": _record("clock panes seeds")},
     "core._metrics": {"Metric": Metric, "SciPyMetric": SciPyMetric},
     "core._points": {"Points": _record("rows weights spreads")},
     "core._sample": {"Sample": _record("rows weights tiers")},
     "core._settings": {"Settings": _Attributes},
     "core._stack": {"Pane": _record("blocks samples"), "Block": _record("points level reach")},
-    "streaming._feed": {"Feed": lambda summary: summary},
+    "streaming._feed": {"Feed": _summary_of_feed},
     "streaming._publisher": {"Publisher": _Attributes},
 }
 
 
 def answer_to_old_names(summary_class: type) -> None:
-    for path, names in {**_ALIASES, "core._summary": {"Summary": summary_class}}.items():
-        name = f"trimstream.{path}"
-        vars(sys.modules.setdefault(name, ModuleType(name))).update(names)
+    """Put the stand-ins where `pickle` looks for them.
+
+    The public `Summary` is passed in, because this folder may not import it.
+    """
+    stand_ins = {**_STAND_INS, "core._summary": {"Summary": summary_class}}
+    for path, names in stand_ins.items():
+        module_name = f"trimstream.{path}"
+        # A module that is already imported under this name stays, and gains the old names.
+        module = sys.modules.setdefault(module_name, ModuleType(module_name))
+        vars(module).update(names)
 
 
 def summary_of_version_1(old: Document) -> Document:
-    """The state of a pickled `Summary`, from its attributes of that time."""
-    old = dict(old)
-    clock, panes, _ = old.pop("_history")
-    summary = {name: old.pop(f"_{name}") for name in ("seed", "features", "weighted", "buffer")}
-    summary |= {"settings": vars(old.pop("_settings")), "scales": old.pop("_scale_of").items()}
-    summary |= {"clock": clock, "panes": [_pane(*pair) for pair in panes]}
-    del old["_scales"]
-    return {"version": 1, "summary": summary, "n_threads": old.pop("_n_threads"), "attributes": old}
+    """The state of a pickled `Summary`, from the attributes that it had in version 1.
+
+    Attributes that are not the library's are passed on under "attributes".
+    """
+    attributes = dict(old)
+    history = attributes.pop("_history")
+    summary = {
+        "seed": attributes.pop("_seed"),
+        "features": attributes.pop("_features"),
+        "weighted": attributes.pop("_weighted"),
+        "buffer": attributes.pop("_buffer"),
+        "settings": vars(attributes.pop("_settings")),
+        "scales": attributes.pop("_scale_of").items(),
+        "clock": history.clock,
+        "panes": [_pane_document(end, pane) for end, pane in history.panes],
+    }
+    del attributes["_scales"]  # they follow from the features and `_scale_of`
+    n_threads = attributes.pop("_n_threads")
+    return {"version": 1, "summary": summary, "n_threads": n_threads, "attributes": attributes}
 
 
 def model_of_version_1(old: Document) -> Document:
-    """The state of a pickled `RobustKMeans`, from its attributes of that time."""
-    old = dict(old)
-    published = dict(vars(old.pop("_publisher")))
-    published["clustering"] = vars(published["clustering"])
-    if published["weight_left"] == -math.inf:
+    """The state of a pickled `RobustKMeans`, from the attributes that it had in version 1."""
+    attributes = dict(old)
+    publisher = attributes.pop("_publisher")
+    published = dict(vars(publisher))
+    published["clustering"] = vars(publisher.clustering)
+    if published["weight_left"] == -math.inf:  # a document says "solve at once" with None
         published["weight_left"] = None
-    return {"version": 1, "summary": old.pop("_feed"), "published": published, "attributes": old}
+    summary = attributes.pop("_feed")
+    return {"version": 1, "summary": summary, "published": published, "attributes": attributes}
 
 
-def _pane(end: int, pane: Any) -> Document:
-    blocks = [{**b.points._asdict(), "level": b.level, "reach": b.reach} for b in pane.blocks]
-    return {"end": end, "blocks": blocks, "samples": [part._asdict() for part in pane.samples]}
+def _pane_document(end: int, pane: Any) -> Document:
+    """A pickled pane, as a file of version 1 holds it."""
+    blocks = [
+        {**block.points._asdict(), "level": block.level, "reach": block.reach}
+        for block in pane.blocks
+    ]
+    samples = [sample._asdict() for sample in pane.samples]
+    return {"end": end, "blocks": blocks, "samples": samples}
