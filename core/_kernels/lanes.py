@@ -3,10 +3,11 @@
 LLVM maps these onto whatever the processor has (AVX-512, AVX2, NEON). Spelling them out keeps a
 tile of sums in registers, and fixes the order of additions, so that every kernel gets the very
 same distance for the same pair of rows.
+
+Each operation is a numba intrinsic. Its own arguments are the types of what a kernel passes. It
+returns a signature, and a function `generate`, whose `arguments` are the values in LLVM.
 """
 
-from collections.abc import Iterable
-from functools import partial
 from typing import Any
 
 from llvmlite import ir
@@ -14,14 +15,27 @@ from numba import types
 from numba.core import cgutils, codegen, config
 from numba.extending import intrinsic, models, register_model
 
-BLOCK = 32 if "+avx512f" in (config.CPU_FEATURES or codegen.get_host_cpu_features()) else 16
+from . import llvm
+from .llvm import INT32, INT64
+
+_HAS_AVX512 = "+avx512f" in (config.CPU_FEATURES or codegen.get_host_cpu_features())
+BLOCK = 32 if _HAS_AVX512 else 16  # the singles in two registers
+# One cache line. It is the same on every processor, since it decides the order of additions.
 DOUBLES = 8
 
+# A page. From much nearer, memory would arrive too late. From much farther, it might be evicted.
+_PREFETCH_BYTES = 4096
+# The options of `llvm.prefetch`. Locality runs from 0, for memory that is used once, to 3.
+_FOR_READING = 0
+_MODERATE_LOCALITY = 2
+_DATA_CACHE = 1
+
 _Typed = tuple[Any, Any]  # what an intrinsic returns: its signature and its code generator
-_I32, _I64 = ir.IntType(32), ir.IntType(64)
 
 
 class _Lanes(types.Type):
+    """The type that numba gives to a set of lanes."""
+
     def __init__(self, dtype: Any) -> None:
         self.dtype = dtype
         self.count = DOUBLES if dtype.bitwidth == 64 else BLOCK
@@ -30,39 +44,24 @@ class _Lanes(types.Type):
 
 @register_model(_Lanes)
 class _LanesModel(models.PrimitiveModel):
+    """Tells numba that a set of lanes is a vector in LLVM."""
+
     def __init__(self, manager: Any, lanes: _Lanes) -> None:
         element = manager.lookup(lanes.dtype).get_value_type()
         super().__init__(manager, lanes, ir.VectorType(element, lanes.count))
 
 
-def _call(builder: Any, name: str, result: Any, *arguments: Any) -> Any:
-    signature = ir.FunctionType(result, [argument.type for argument in arguments])
-    return builder.call(cgutils.get_or_insert_function(builder.module, signature, name), arguments)
-
-
-def _suffix(vector: Any) -> str:
-    return f"v{vector.count}{vector.element.intrinsic_name}"
-
-
-def _repeat(builder: Any, value: Any, count: int) -> Any:
-    empty = ir.Constant(ir.VectorType(value.type, count), ir.Undefined)
-    first = builder.insert_element(empty, value, _I32(0))
-    return builder.shuffle_vector(first, empty, ir.Constant(ir.VectorType(_I32, count), None))
-
-
-def _integers(values: Iterable[int]) -> Any:
-    items = list(values)
-    return ir.Constant(ir.VectorType(_I32, len(items)), items)
-
-
-def _address(context: Any, builder: Any, kinds: Any, arguments: Any, vector: Any) -> Any:
-    """Where a `vector` at `matrix[row, column]` starts: those are the first three arguments."""
-    kind = kinds[0]
-    matrix = context.make_array(kind)(context, builder, arguments[0])
-    index = [context.cast(builder, arguments[i], kinds[i], types.intp) for i in (1, 2)]
-    checked = context.enable_boundscheck
-    address = cgutils.get_item_pointer(context, builder, kind, matrix, index, boundscheck=checked)
-    return builder.bitcast(address, vector.as_pointer())
+def _address(context: Any, builder: Any, kinds: Any, arguments: Any, pointee: Any) -> Any:
+    """A pointer to a `pointee` at `matrix[row, column]`, which are the first three arguments."""
+    matrix, row, column, *_ = arguments
+    matrix_kind, row_kind, column_kind, *_ = kinds
+    array = context.make_array(matrix_kind)(context, builder, matrix)
+    row = context.cast(builder, row, row_kind, types.intp)
+    column = context.cast(builder, column, column_kind, types.intp)
+    address = cgutils.get_item_pointer(
+        context, builder, matrix_kind, array, [row, column], boundscheck=context.enable_boundscheck
+    )
+    return builder.bitcast(address, pointee.as_pointer())
 
 
 @intrinsic
@@ -71,8 +70,9 @@ def load(_: Any, matrix: Any, row: Any, column: Any) -> _Typed:
     lanes = _Lanes(matrix.dtype)
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        vector = context.get_value_type(lanes)
-        return builder.load(_address(context, builder, signature.args, arguments, vector), align=1)
+        vector_type = context.get_value_type(lanes)
+        address = _address(context, builder, signature.args, arguments, vector_type)
+        return builder.load(address, align=1)
 
     return lanes(matrix, row, column), generate
 
@@ -82,34 +82,13 @@ def load_doubles(_: Any, matrix: Any, row: Any, column: Any) -> _Typed:
     """Eight values of `matrix[row, column:]` as doubles, with zeros past the end of the row."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        vector = ir.VectorType(context.get_value_type(matrix.dtype), DOUBLES)
-        address = _address(context, builder, signature.args, arguments, vector)
-        shape = context.make_array(matrix)(context, builder, arguments[0]).shape
-        n_rows, width = cgutils.unpack_tuple(builder, shape)
-        left, values = builder.sub(width, arguments[2]), cgutils.alloca_once(builder, vector)
-        with builder.if_else(builder.icmp_signed(">=", left, _I64(DOUBLES)), likely=True) as ways:
-            with ways[0]:
-                builder.store(builder.load(address, align=1), values)
-            with ways[1]:  # masked loads are slow, so only the last rows of the matrix use them
-                limit = _repeat(builder, builder.trunc(left, _I32), DOUBLES)
-                wanted = builder.icmp_signed("<", _integers(range(DOUBLES)), limit)
-                below = builder.sub(n_rows, arguments[1])
-                with builder.if_else(
-                    builder.icmp_signed(">", below, _I64(DOUBLES)), likely=True
-                ) as ends:
-                    with ends[0]:
-                        builder.store(
-                            builder.select(wanted, builder.load(address, align=1), vector(None)),
-                            values,
-                        )
-                    with ends[1]:
-                        name = f"llvm.masked.load.{_suffix(vector)}.p0"
-                        builder.store(
-                            _call(builder, name, vector, address, _I32(1), wanted, vector(None)),
-                            values,
-                        )
-        widen = builder.sitofp if matrix.dtype == types.int8 else builder.fpext
-        return widen(builder.load(values), ir.VectorType(ir.DoubleType(), DOUBLES))
+        array, row, column = arguments
+        vector_type = ir.VectorType(context.get_value_type(matrix.dtype), DOUBLES)
+        address = _address(context, builder, signature.args, arguments, vector_type)
+        shape = context.make_array(matrix)(context, builder, array).shape
+        values = llvm.load_in_row(builder, address, vector_type, shape, row, column)
+        convert = builder.sitofp if matrix.dtype == types.int8 else builder.fpext
+        return convert(values, ir.VectorType(ir.DoubleType(), DOUBLES))
 
     return _Lanes(types.float64)(matrix, types.int64, types.int64), generate
 
@@ -119,9 +98,11 @@ def prefetch(_: Any, matrix: Any, row: Any, column: Any) -> _Typed:
     """Ask for the memory that lies a page beyond `matrix[row, column]`. It need not exist."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        address = _address(context, builder, signature.args, arguments, ir.IntType(8))
-        ahead, to_read_soon = builder.gep(address, [_I64(4096)]), map(_I32, (0, 2, 1))
-        _call(builder, "llvm.prefetch.p0", ir.VoidType(), ahead, *to_read_soon)
+        byte = ir.IntType(8)
+        address = _address(context, builder, signature.args, arguments, byte)
+        ahead = builder.gep(address, [INT64(_PREFETCH_BYTES)])
+        options = [INT32(_FOR_READING), INT32(_MODERATE_LOCALITY), INT32(_DATA_CACHE)]
+        llvm.call(builder, "llvm.prefetch.p0", ir.VoidType(), ahead, *options)
 
     return types.none(matrix, row, column), generate
 
@@ -131,8 +112,9 @@ def store(_: Any, matrix: Any, row: Any, column: Any, lanes: Any) -> _Typed:
     """Write every lane to `matrix[row, column:]`."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        address = _address(context, builder, signature.args, arguments, arguments[3].type)
-        builder.store(arguments[3], address, align=1)
+        *_, vector = arguments
+        address = _address(context, builder, signature.args, arguments, vector.type)
+        builder.store(vector, address, align=1)
 
     return types.none(matrix, row, column, lanes), generate
 
@@ -140,39 +122,56 @@ def store(_: Any, matrix: Any, row: Any, column: Any, lanes: Any) -> _Typed:
 @intrinsic
 def store_transposed(_: Any, out: Any, row: Any, column: Any, block: Any, origin: Any) -> _Typed:
     """`out[row:, column:] = (block[column:, row:] - origin).T`, for eight by eight, in singles."""
+    out_kinds = (out, types.int64, types.int64)
+    block_kinds = (block, types.int64, types.int64)
 
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        target, top, left, source, shift = arguments
-        singles, lines = ir.VectorType(ir.FloatType(), DOUBLES), []
+    def generate(context: Any, builder: Any, _: Any, arguments: Any) -> None:
+        out, row, column, block, origin = arguments
+        singles = ir.VectorType(ir.FloatType(), DOUBLES)
+        square = []
         for step in range(DOUBLES):
-            place = source, builder.add(left, _I64(step)), top
-            address = _address(context, builder, (block, *signature.args[1:]), place, shift.type)
-            offsets = builder.fsub(builder.load(address, align=1), shift)
-            lines.append(builder.fptrunc(offsets, singles))
-        for size in (4, 2, 1):  # swap the two off-diagonal corners of ever smaller squares
-            low = _integers(DOUBLES + i - size if i & size else i for i in range(DOUBLES))
-            high = _integers(DOUBLES + i if i & size else i + size for i in range(DOUBLES))
-            for i in (i for i in range(DOUBLES) if not i & size):
-                pair = lines[i], lines[i + size]
-                lines[i], lines[i + size] = (builder.shuffle_vector(*pair, o) for o in (low, high))
-        for step, line in enumerate(lines):
-            place = target, builder.add(top, _I64(step)), left
-            builder.store(line, _address(context, builder, signature.args, place, singles), align=1)
+            block_row = builder.add(column, INT64(step))
+            address = _address(context, builder, block_kinds, (block, block_row, row), origin.type)
+            offsets = builder.fsub(builder.load(address, align=1), origin)
+            square.append(builder.fptrunc(offsets, singles))
+        for step, line in enumerate(llvm.transpose(builder, square)):
+            out_row = builder.add(row, INT64(step))
+            address = _address(context, builder, out_kinds, (out, out_row, column), singles)
+            builder.store(line, address, align=1)
 
-    return types.none(out, types.int64, types.int64, block, origin), generate
+    return types.none(*out_kinds, block, origin), generate
 
 
 @intrinsic
 def repeat(_: Any, value: Any) -> _Typed:
     """`value` in every lane."""
     lanes = _Lanes(value)
-    return lanes(value), lambda _, builder, __, args: _repeat(builder, args[0], lanes.count)
+
+    def generate(_: Any, builder: Any, __: Any, arguments: Any) -> Any:
+        (value,) = arguments
+        return llvm.repeat(builder, value, lanes.count)
+
+    return lanes(value), generate
+
+
+@intrinsic
+def add(_: Any, left: Any, right: Any) -> _Typed:
+    """`left + right`."""
+
+    def generate(_: Any, builder: Any, __: Any, arguments: Any) -> Any:
+        return builder.fadd(*arguments)
+
+    return left(left, right), generate
 
 
 @intrinsic
 def subtract(_: Any, left: Any, right: Any) -> _Typed:
     """`left - right`."""
-    return left(left, right), lambda _, builder, __, args: builder.fsub(*args)
+
+    def generate(_: Any, builder: Any, __: Any, arguments: Any) -> Any:
+        return builder.fsub(*arguments)
+
+    return left(left, right), generate
 
 
 @intrinsic
@@ -181,34 +180,34 @@ def add_product(_: Any, total: Any, left: Any, right: Any) -> _Typed:
 
     def generate(_: Any, builder: Any, __: Any, arguments: Any) -> Any:
         total, left, right = arguments
-        right = right if right.type == left.type else _repeat(builder, right, left.type.count)
-        return _call(builder, f"llvm.fmuladd.{_suffix(total.type)}", total.type, left, right, total)
+        if right.type != left.type:
+            right = llvm.repeat(builder, right, left.type.count)
+        name = f"llvm.fmuladd.{llvm.suffix(total.type)}"
+        return llvm.call(builder, name, total.type, left, right, total)
 
     return total(total, left, right), generate
-
-
-def _larger(builder: Any, left: Any, right: Any) -> Any:
-    return builder.select(builder.fcmp_ordered(">", left, right), left, right)
-
-
-def _folded(combine: Any, _: Any, builder: Any, __: Any, arguments: Any) -> Any:
-    (vector,) = arguments
-    while (half := vector.type.count // 2) > 0:
-        parts = _integers(range(half)), _integers(range(half, 2 * half))
-        vector = combine(builder, *(builder.shuffle_vector(vector, vector, p) for p in parts))
-    return builder.extract_element(vector, _I32(0))
 
 
 @intrinsic
 def lane_sum(_: Any, lanes: Any) -> _Typed:
     """The sum of the lanes, always added in the same order."""
-    return lanes.dtype(lanes), partial(_folded, ir.IRBuilder.fadd)
+
+    def generate(_: Any, builder: Any, __: Any, arguments: Any) -> Any:
+        (vector,) = arguments
+        return llvm.fold(builder, vector, ir.IRBuilder.fadd)
+
+    return lanes.dtype(lanes), generate
 
 
 @intrinsic
 def lane_max(_: Any, lanes: Any) -> _Typed:
     """The largest of the lanes."""
-    return lanes.dtype(lanes), partial(_folded, _larger)
+
+    def generate(_: Any, builder: Any, __: Any, arguments: Any) -> Any:
+        (vector,) = arguments
+        return llvm.fold(builder, vector, llvm.larger)
+
+    return lanes.dtype(lanes), generate
 
 
 @intrinsic
@@ -217,8 +216,9 @@ def larger_magnitude(_: Any, largest: Any, values: Any) -> _Typed:
 
     def generate(_: Any, builder: Any, __: Any, arguments: Any) -> Any:
         largest, values = arguments
-        sizes = _call(builder, f"llvm.fabs.{_suffix(values.type)}", values.type, values)
-        return _larger(builder, largest, sizes)
+        name = f"llvm.fabs.{llvm.suffix(values.type)}"
+        magnitudes = llvm.call(builder, name, values.type, values)
+        return llvm.larger(builder, largest, magnitudes)
 
     return largest(largest, values), generate
 
@@ -228,7 +228,9 @@ def where_less(_: Any, left: Any, right: Any, then: Any, otherwise: Any) -> _Typ
     """`then if left < right else otherwise`, in each lane."""
 
     def generate(_: Any, builder: Any, __: Any, arguments: Any) -> Any:
-        return builder.select(builder.fcmp_ordered("<", *arguments[:2]), *arguments[2:])
+        left, right, then, otherwise = arguments
+        is_less = builder.fcmp_ordered("<", left, right)
+        return builder.select(is_less, then, otherwise)
 
     return then(left, right, then, otherwise), generate
 
@@ -239,12 +241,18 @@ def not_above(_: Any, left: Any, right: Any) -> _Typed:
 
     def generate(_: Any, builder: Any, __: Any, arguments: Any) -> Any:
         flags = builder.fcmp_unordered("<=", *arguments)
-        return builder.zext(builder.bitcast(flags, ir.IntType(left.count)), _I64)
+        bits = builder.bitcast(flags, ir.IntType(left.count))
+        return builder.zext(bits, INT64)
 
     return types.int64(left, right), generate
 
 
 @intrinsic
 def first_bit(_: Any, bits: Any) -> _Typed:
-    """The position of the lowest set bit."""
-    return bits(bits), lambda _, builder, __, args: builder.cttz(args[0], cgutils.true_bit)
+    """The position of the lowest set bit. At least one must be set."""
+
+    def generate(_: Any, builder: Any, __: Any, arguments: Any) -> Any:
+        (bits,) = arguments
+        return builder.cttz(bits, cgutils.true_bit)
+
+    return bits(bits), generate

@@ -1,0 +1,110 @@
+"""The pieces of LLVM code from which `lanes.py` builds its operations.
+
+These run while a kernel is compiled. Each one emits instructions through llvmlite's `builder`.
+"""
+
+from collections.abc import Callable, Iterable
+from typing import Any
+
+from llvmlite import ir
+from numba.core import cgutils
+
+INT32 = ir.IntType(32)
+INT64 = ir.IntType(64)
+
+
+def call(builder: Any, name: str, result_type: Any, *arguments: Any) -> Any:
+    """Call one of LLVM's own functions."""
+    signature = ir.FunctionType(result_type, [argument.type for argument in arguments])
+    function = cgutils.get_or_insert_function(builder.module, signature, name)
+    return builder.call(function, arguments)
+
+
+def suffix(vector_type: Any) -> str:
+    """How the names of LLVM's functions spell a type, such as `v8f64` for eight doubles."""
+    return f"v{vector_type.count}{vector_type.element.intrinsic_name}"
+
+
+def integers(values: Iterable[int]) -> Any:
+    """A constant vector, such as the lanes that a shuffle picks."""
+    items = list(values)
+    return ir.Constant(ir.VectorType(INT32, len(items)), items)
+
+
+def repeat(builder: Any, value: Any, count: int) -> Any:
+    """A vector of `count` copies of `value`."""
+    empty = ir.Constant(ir.VectorType(value.type, count), ir.Undefined)
+    in_first_lane = builder.insert_element(empty, value, INT32(0))
+    zeros = ir.Constant(ir.VectorType(INT32, count), None)
+    return builder.shuffle_vector(in_first_lane, empty, zeros)
+
+
+def larger(builder: Any, left: Any, right: Any) -> Any:
+    """The larger value in each lane, or that of `right` where either is NaN."""
+    return builder.select(builder.fcmp_ordered(">", left, right), left, right)
+
+
+def fold(builder: Any, vector: Any, combine: Callable[..., Any]) -> Any:
+    """Combine the lower half of the lanes with the upper half, until one value is left."""
+    while vector.type.count > 1:
+        count = vector.type.count
+        lower = builder.shuffle_vector(vector, vector, integers(range(count // 2)))
+        upper = builder.shuffle_vector(vector, vector, integers(range(count // 2, count)))
+        vector = combine(builder, lower, upper)
+    return builder.extract_element(vector, INT32(0))
+
+
+def transpose(builder: Any, square: list[Any]) -> list[Any]:
+    """Transpose a square of vectors, by swapping the off-diagonal corners of ever smaller squares.
+
+    A shuffle numbers the lanes of its second vector after those of its first.
+    """
+    lines = list(square)
+    count = len(lines)
+    corner = count // 2
+    while corner:
+        for_top = integers(count + i - corner if i & corner else i for i in range(count))
+        for_bottom = integers(count + i if i & corner else i + corner for i in range(count))
+        for line in range(count):
+            if line & corner:  # a bottom line, which is done together with its top line
+                continue
+            top = lines[line]
+            bottom = lines[line + corner]
+            lines[line] = builder.shuffle_vector(top, bottom, for_top)
+            lines[line + corner] = builder.shuffle_vector(top, bottom, for_bottom)
+        corner //= 2
+    return lines
+
+
+def load_in_row(
+    builder: Any, address: Any, vector_type: Any, shape: Any, row: Any, column: Any
+) -> Any:
+    """Load from `address`, at `[row, column]` of a matrix, with zeros past the end of the row.
+
+    Masked loads are slow, so only the last rows of the matrix use them. Above those, a full load
+    stays within the matrix however narrow it is, and the unwanted lanes are cleared afterwards.
+    """
+    n_rows, width = cgutils.unpack_tuple(builder, shape)
+    n_values = builder.sub(width, column)
+    count = vector_type.count
+    zeros = vector_type(None)
+    result = cgutils.alloca_once(builder, vector_type)
+    fills_all_lanes = builder.icmp_signed(">=", n_values, INT64(count))
+    with builder.if_else(fills_all_lanes, likely=True) as (if_full, if_partial):
+        with if_full:
+            builder.store(builder.load(address, align=1), result)
+        with if_partial:
+            limits = repeat(builder, builder.trunc(n_values, INT32), count)
+            wanted = builder.icmp_signed("<", integers(range(count)), limits)
+            rows_left = builder.sub(n_rows, row)
+            may_overrun = builder.icmp_signed(">", rows_left, INT64(count))
+            with builder.if_else(may_overrun, likely=True) as (if_readable, if_unreadable):
+                with if_readable:
+                    values = builder.load(address, align=1)
+                    builder.store(builder.select(wanted, values, zeros), result)
+                with if_unreadable:
+                    name = f"llvm.masked.load.{suffix(vector_type)}.p0"
+                    alignment = INT32(1)
+                    values = call(builder, name, vector_type, address, alignment, wanted, zeros)
+                    builder.store(values, result)
+    return builder.load(result)
