@@ -1,4 +1,4 @@
-"""The forms that rows come in, and the one routine through which kernels read them all."""
+"""The forms that rows come in, and the routines through which kernels read them all."""
 
 from __future__ import annotations
 
@@ -13,6 +13,17 @@ from .lanes import DOUBLES
 from .sparse import Sparse
 from .threads import split
 
+# What one value costs in each job, in the multiply-adds of a search. These jobs wait on memory
+# more than on arithmetic. Higher figures bring in threads for smaller jobs.
+_WORK_TO_ENCODE = 48
+_WORK_TO_COPY = 32
+_WORK_TO_CHECK = 16
+
+_LARGEST_CODE = 127  # of a signed byte
+_CODE_SHIFT = 128  # makes every code positive, so that truncating it rounds it down
+_TINY_OFFSET = 1e-300  # gives a row that equals its anchor a step that can be divided by
+_LARGEST_SINGLE = 3.4e38
+
 
 @dataclass(frozen=True)
 class Coded:
@@ -21,10 +32,10 @@ class Coded:
     A value is off by at most a 254th of the row's largest offset from its anchor.
     """
 
-    codes: Array
-    steps: Array
-    owners: Array
-    anchors: Array
+    codes: Array  # (n, d)
+    steps: Array  # (n,)
+    owners: Array  # (n,)
+    anchors: Array  # (n_anchors, d)
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -34,40 +45,38 @@ class Coded:
         return len(self.codes)
 
     def take(self, picks: Array, axis: int = 0) -> Coded:
-        return Coded(
-            self.codes.take(picks, axis), self.steps[picks], self.owners[picks], self.anchors
-        )
+        codes = self.codes.take(picks, axis)
+        return Coded(codes, self.steps[picks], self.owners[picks], self.anchors)
 
 
 Rows = Any  # an array, `Coded` or `Sparse`
 
 
 class Source(NamedTuple):
-    """Rows of any form as one type, so that each kernel is compiled once. Two forms are empty."""
+    """Dense or coded rows as one type, so that each kernel is compiled once.
 
-    doubles: Array
-    singles: Array
-    codes: Array
-    steps: Array
-    owners: Array
-    anchors: Array
+    The rows are in `doubles`, in `singles`, or in the four fields of `Coded`. The rest are empty.
+    """
 
-
-_NOTHING = Source._make(
-    [
-        *(frozen(np.empty((0, 0), kind)) for kind in (np.float64, np.float32, np.int8)),
-        *(frozen(np.empty(0, kind)) for kind in (np.float64, np.int32)),
-        frozen(np.empty((0, 0))),
-    ]
-)
+    doubles: Array = frozen(np.empty((0, 0), np.float64))
+    singles: Array = frozen(np.empty((0, 0), np.float32))
+    codes: Array = frozen(np.empty((0, 0), np.int8))
+    steps: Array = frozen(np.empty(0, np.float64))
+    owners: Array = frozen(np.empty(0, np.int32))
+    anchors: Array = frozen(np.empty((0, 0), np.float64))
 
 
 def source_of(rows: Rows) -> Source:
     if isinstance(rows, Coded):
-        return Source._make([*_NOTHING[:2], *map(frozen, vars(rows).values())])
+        return Source(
+            codes=frozen(rows.codes),
+            steps=frozen(rows.steps),
+            owners=frozen(rows.owners),
+            anchors=frozen(rows.anchors),
+        )
     if rows.dtype == np.float32:
-        return Source(_NOTHING.doubles, frozen(rows), *_NOTHING[2:])
-    return Source(frozen(rows), *_NOTHING[1:])
+        return Source(singles=frozen(rows))
+    return Source(doubles=frozen(rows))
 
 
 def doubles(rows: Rows) -> Any:
@@ -81,44 +90,66 @@ def doubles(rows: Rows) -> Any:
 
 def encoded(rows: Rows, picks: Array, anchors: Array, owners: Array) -> tuple[Array, Array]:
     """The codes and steps of `rows[picks]`, each by its offset from `anchors[owner]`."""
-    codes, steps = np.empty((len(picks), rows.shape[1]), np.int8), np.empty(len(picks))
-    source, anchors = source_of(rows), frozen(anchors)
+    width = rows.shape[1]
+    source = source_of(rows)
+    anchors = frozen(anchors)
+    codes = np.empty((len(picks), width), np.int8)
+    steps = np.empty(len(picks))
 
     def encode(part: slice) -> None:
-        line = aligned(1, padded(rows.shape[1]), np.float64)
-        _encode(source, picks[part], anchors, owners[part], line, codes[part], steps[part])
+        scratch = aligned(1, padded(width), np.float64)
+        _encode(source, picks[part], anchors, owners[part], scratch, codes[part], steps[part])
 
-    split(encode, len(picks), 48 * codes.size)
+    split(encode, len(picks), _WORK_TO_ENCODE * codes.size)
     return codes, steps
 
 
 def copy_into(out: Array, rows: Array) -> Array:
-    split(lambda part: np.copyto(out[part], rows[part], "unsafe"), len(rows), 32 * rows.size)
+    """Copy `rows` into `out`, converting them to its type, and return `out`."""
+
+    def copy(part: slice) -> None:
+        np.copyto(out[part], rows[part], "unsafe")
+
+    split(copy, len(rows), _WORK_TO_COPY * rows.size)
     return out
 
 
 def padded(width: int) -> int:
     """The width of a matrix that takes whole lanes."""
-    return width + -width % DOUBLES
+    return width + (-width % DOUBLES)
 
 
 def in_lanes(rows: Array) -> Array:
     """A copy in doubles, with zeros up to whole lanes."""
-    out = aligned(len(rows), padded(rows.shape[1]), np.float64)
-    out[:, : rows.shape[1]] = rows
+    n_rows, width = rows.shape
+    out = aligned(n_rows, padded(width), np.float64)
+    out[:, :width] = rows
     return out
 
 
 def has_extremes(rows: Array, limit: float) -> bool:
     """Whether any value is NaN, or beyond ±`limit`."""
-    values, found = frozen(rows.reshape(-1)), []
-    bound: Any = np.float32(min(limit, 3.4e38)) if values.itemsize == 4 else limit
-    split(lambda part: found.append(_has_extremes(values[part], bound)), rows.size, 16 * rows.size)
-    return any(found)
+    values = frozen(rows.reshape(-1))
+    typed_limit: Any = limit
+    if values.itemsize == 4:
+        # Singles are compared as singles. The limit must stay finite, or infinity would pass.
+        typed_limit = np.float32(min(limit, _LARGEST_SINGLE))
+    verdicts = []
+
+    def check(part: slice) -> None:
+        verdicts.append(_has_extremes(values[part], typed_limit))
+
+    split(check, rows.size, _WORK_TO_CHECK * rows.size)
+    return any(verdicts)
 
 
 @inner
-def fetch(source: Source, row: int, out: Array, line: int) -> None:
+def fetch(
+    source: Source,  # n rows, read
+    row: int,
+    out: Array,  # (n_lines, padded), written in one line
+    line: int,
+) -> None:
     """Put a row in a line of `out`, as doubles, with zeros up to whole lanes."""
     if len(source.doubles):
         for feature in range(0, out.shape[1], DOUBLES):
@@ -129,39 +160,66 @@ def fetch(source: Source, row: int, out: Array, line: int) -> None:
             lanes.prefetch(source.singles, row, feature)
             lanes.store(out, line, feature, lanes.load_doubles(source.singles, row, feature))
     else:
-        owner, step = source.owners[row], source.steps[row]
+        owner = source.owners[row]
+        step = source.steps[row]
         for feature in range(0, out.shape[1], DOUBLES):
             anchor = lanes.load_doubles(source.anchors, owner, feature)
             codes = lanes.load_doubles(source.codes, row, feature)
             lanes.store(out, line, feature, lanes.add_product(anchor, codes, step))
 
 
+@inner
+def squared_distance(
+    rows: Array,  # (n, padded), read
+    row: int,
+    others: Array,  # (n_others, padded), read
+    other: int,
+) -> float:
+    """From `rows[row]` to `others[other]`. Every kernel gets the same bits for the same pair."""
+    squares = lanes.repeat(0.0)
+    for feature in range(0, rows.shape[1], DOUBLES):
+        offset = lanes.subtract(lanes.load(rows, row, feature), lanes.load(others, other, feature))
+        squares = lanes.add_product(squares, offset, offset)
+    return lanes.lane_sum(squares)
+
+
 @kernel
 def _encode(
-    source: Source,
-    picks: Array,
-    anchors: Array,
-    owners: Array,
-    line: Array,
-    codes: Array,
-    steps: Array,
+    source: Source,  # n rows, read
+    picks: Array,  # (n_picks,), read
+    anchors: Array,  # (n_anchors, d), read
+    owners: Array,  # (n_picks,), read
+    scratch: Array,  # (1, padded), overwritten
+    codes: Array,  # (n_picks, d), written
+    steps: Array,  # (n_picks,), written
 ) -> None:
+    """Choose each row's step so that its largest offset gets the largest code."""
     for place in range(len(picks)):
-        owner, largest = owners[place], lanes.repeat(1e-300)
-        fetch(source, picks[place], line, 0)
-        for feature in range(0, line.shape[1], DOUBLES):
+        owner = owners[place]
+        fetch(source, picks[place], scratch, np.int64(0))
+        largest = lanes.repeat(_TINY_OFFSET)
+        for feature in range(0, scratch.shape[1], DOUBLES):
             anchor = lanes.load_doubles(anchors, owner, feature)
-            offset = lanes.subtract(lanes.load(line, 0, feature), anchor)
-            lanes.store(line, 0, feature, offset)
+            offset = lanes.subtract(lanes.load(scratch, 0, feature), anchor)
+            lanes.store(scratch, 0, feature, offset)
             largest = lanes.larger_magnitude(largest, offset)
-        steps[place] = step = lanes.lane_max(largest) / 127
+
+        step = lanes.lane_max(largest) / _LARGEST_CODE
+        steps[place] = step
+        codes_per_unit = 1 / step
         for feature in range(codes.shape[1]):
-            codes[place, feature] = np.int32(line[0, feature] * (1 / step) + 128.5) - 128
+            # With the added half, rounding down gives the nearest code.
+            shifted = scratch[0, feature] * codes_per_unit + (_CODE_SHIFT + 0.5)
+            codes[place, feature] = np.int32(shifted) - _CODE_SHIFT
 
 
 @kernel
-def _has_extremes(values: Array, limit: float) -> bool:
-    found = 0
+def _has_extremes(
+    values: Array,  # (n,), read
+    limit: float,
+) -> bool:
+    """The loop has no early exit, so that it can be vectorised."""
+    all_within = True
     for position in range(len(values)):
-        found |= not abs(values[position]) <= limit
-    return found > 0
+        all_within &= abs(values[position]) <= limit  # false for NaN
+    return not all_within
