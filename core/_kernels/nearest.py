@@ -1,0 +1,248 @@
+"""The exact search for the nearest centres of dense or coded rows, one block of rows at a time.
+
+Single-precision lower bounds give each row a guess, which is measured in double precision. Another
+centre can beat the guess only if its bound is not above that distance. Such a centre is a rival,
+and only the rivals are measured as well.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from . import lanes
+from .bounds import LARGEST_SAFE_NORM, PreparedCenters, bound_block, partial_depth
+from .jit import Array, aligned, inner, kernel
+from .lanes import BLOCK, DOUBLES
+from .rows import Rows, Source, fetch, padded, source_of, squared_distance
+from .threads import split
+
+# These three estimate how many rivals take as long to measure as a block takes to bound by its
+# remaining features. They affect the time, and which centre a row beyond the limit gets. With too
+# little patience, good partial bounds are given up. With too much, poor ones are kept.
+_BOUNDING_OVERHEAD = 12  # in centres: a feature must also be transposed, and added to the norms
+_FEATURES_PER_STEP = 4  # of a rival, measured in the time that bounds one feature of one centre
+_RIVAL_OVERHEAD = 20  # in such steps: finding the rival, summing the lanes, and comparing
+_ENDLESS_PATIENCE = 2**62
+
+
+class Plan(NamedTuple):
+    """Which centres each row tries. With no `order`, all rows try the first line of `tried`."""
+
+    tried: Array  # (n_hints, n_tried): the centres for each hint, filled up to whole tiles
+    order: Array = np.empty(0, np.int64)  # (n,) or empty: the rows, sorted by their hints
+    hints: Array = np.empty(0, np.int64)  # (n,) or empty: each row's line of `tried`
+
+
+class _Span(NamedTuple):
+    """One thread's share of a search."""
+
+    start: int  # a position in the plan's order of rows
+    stop: int
+    depth: int  # how many features the bounds cover at first
+    patience: int  # how many rivals in one block end the use of that depth
+
+
+class _Scratch(NamedTuple):
+    """One thread's working memory, for one block. The rows of a block are called its members."""
+
+    block: Array  # (BLOCK, padded): the members, in double precision
+    transposed: Array  # (padded, BLOCK): their offsets from the first centre, in single precision
+    bounds: Array  # (n_tried, BLOCK): a lower bound for each tried centre and each member
+    guesses: Array  # (1, BLOCK): the place of each member's lowest bound among the tried centres
+    reaches: Array  # (1, BLOCK): a centre whose bound is above this cannot be the member's nearest
+
+
+def _new_scratch(padded_width: int, n_tried: int) -> _Scratch:
+    # The singles share one allocation, since allocating is much of the time of a small search.
+    singles = aligned(padded_width + n_tried + 2, BLOCK, np.float32)
+    return _Scratch(
+        block=aligned(BLOCK, padded_width, np.float64),
+        transposed=singles[:padded_width],
+        bounds=singles[padded_width:-2],
+        guesses=singles[-2:-1],
+        reaches=singles[-1:],
+    )
+
+
+def _patience(width: int, depth: int, n_tried: int) -> int:
+    """After this many rivals in a block, bounding by all the features would have been quicker."""
+    if depth == width:
+        return _ENDLESS_PATIENCE
+    steps_to_bound_the_rest = (width - depth) * (n_tried + _BOUNDING_OVERHEAD)
+    steps_for_a_rival = width // _FEATURES_PER_STEP + _RIVAL_OVERHEAD
+    return 1 + steps_to_bound_the_rest // steps_for_a_rival
+
+
+def nearest_by_plan(
+    rows: Rows, centers: Array, limit: float, plan: Plan, work: int
+) -> tuple[Array, Array]:
+    """Each row's nearest among the centres that it tries, and its distance to it.
+
+    `work` is the size of the job in multiply-adds, which decides how many threads share it.
+    """
+    n_rows, width = rows.shape
+    n_tried = plan.tried.shape[1]
+    depth = partial_depth(width)
+    patience = _patience(width, depth, n_tried)
+    source = source_of(rows)
+    prepared = PreparedCenters.of(centers, depth)
+    labels = np.empty(n_rows, np.int64)
+    distances = np.empty(n_rows)
+
+    def search(part: slice) -> None:
+        span = _Span(part.start, part.stop, depth, patience)
+        scratch = _new_scratch(padded(width), n_tried)
+        _nearest(source, prepared, plan, span, float(limit), scratch, labels, distances)
+
+    split(search, n_rows, work)
+    return labels, distances
+
+
+@kernel
+def _nearest(
+    source: Source,  # n rows, read
+    prepared: PreparedCenters,  # k centres, read
+    plan: Plan,  # read
+    span: _Span,
+    limit: float,
+    scratch: _Scratch,  # overwritten
+    labels: Array,  # (n,), written for the rows of the span
+    distances: Array,  # (n,), written for the rows of the span
+) -> None:
+    """For each block, guess by the lowest bounds, and then measure the rivals of the guesses."""
+    centers = prepared.centers
+    width = prepared.offsets.shape[1]
+    depth = span.depth
+    patience = span.patience
+    start = span.start
+    while start < span.stop:
+        hint, n_members = _next_block(plan, start, span.stop)
+        tried = plan.tried[hint]
+        for member in range(n_members):
+            fetch(source, _row_at(plan.order, start + member), scratch.block, member)
+        _transpose(scratch.block, n_members, centers, depth, scratch.transposed)
+
+        guesses = bound_block(prepared, tried, depth, scratch.transposed, scratch.bounds)
+        lanes.store(scratch.guesses, 0, 0, guesses)
+        _measure_guesses(
+            centers, tried, plan.order, start, n_members, limit, scratch, labels, distances
+        )
+
+        finished = _measure_rivals(
+            centers, tried, plan.order, start, n_members, patience, scratch, labels, distances
+        )
+        if finished:
+            start += n_members
+        else:
+            # Partial bounds do not suit these rows. Do this block again, and the rest of the
+            # span, with bounds by all the features.
+            depth = width
+            patience = _ENDLESS_PATIENCE
+
+
+@inner
+def _row_at(
+    order: Array,  # (n,) or empty, read
+    position: int,
+) -> int:
+    if len(order):
+        return order[np.uint64(position)]
+    return position
+
+
+@inner
+def _next_block(
+    plan: Plan,  # read
+    start: int,
+    stop: int,
+) -> tuple[int, int]:
+    """The hint of the block that begins at `start`, and its size. All members share the hint."""
+    n_members = stop - start
+    if n_members > BLOCK:
+        n_members = BLOCK
+    if len(plan.order) == 0:
+        return 0, n_members
+    hint = plan.hints[plan.order[start]]
+    while plan.hints[plan.order[start + n_members - 1]] != hint:
+        n_members -= 1
+    return hint, n_members
+
+
+@inner
+def _transpose(
+    block: Array,  # (BLOCK, padded), read
+    n_members: int,
+    centers: Array,  # (k, padded), read
+    depth: int,
+    transposed: Array,  # (padded, BLOCK), written up to `depth`
+) -> None:
+    """Lay the members' offsets from the first centre out by feature, with a lane for a member."""
+    for member in range(0, n_members, DOUBLES):
+        for feature in range(0, depth, DOUBLES):
+            origin = lanes.load(centers, 0, feature)
+            lanes.store_transposed(transposed, feature, member, block, origin)
+
+
+@inner
+def _measure_guesses(
+    centers: Array,  # (k, padded), read
+    tried: Array,  # (n_tried,), read
+    order: Array,  # (n,) or empty, read
+    start: int,
+    n_members: int,
+    limit: float,
+    scratch: _Scratch,  # `block` and `guesses` are read, `reaches` and `bounds` are written
+    labels: Array,  # (n,), written for the members
+    distances: Array,  # (n,), written for the members
+) -> None:
+    """Give each member its guess, and note how low a bound must be to rival it."""
+    for member in range(n_members):
+        row = np.uint64(_row_at(order, start + member))
+        place = np.uint64(np.int32(scratch.guesses[0, member]))
+        center = tried[place]
+        distance = squared_distance(scratch.block, member, centers, center)
+        labels[row] = center
+        distances[row] = distance
+
+        reach = distance if distance < limit else limit
+        # Bounds may overflow at a larger reach, so there they must rule nothing out.
+        scratch.reaches[0, member] = reach if reach < LARGEST_SAFE_NORM else np.inf
+        scratch.bounds[place, member] = np.inf  # so that the guess is not its own rival
+
+
+@inner
+def _measure_rivals(
+    centers: Array,  # (k, padded), read
+    tried: Array,  # (n_tried,), read
+    order: Array,  # (n,) or empty, read
+    start: int,
+    n_members: int,
+    patience: int,
+    scratch: _Scratch,  # `block`, `bounds` and `reaches` are read
+    labels: Array,  # (n,), updated for the members
+    distances: Array,  # (n,), updated for the members
+) -> bool:
+    """Let each rival replace a guess that it beats. Return False after `patience` rivals."""
+    reaches = lanes.load(scratch.reaches, 0, 0)
+    all_members = (1 << n_members) - 1  # a bit for each lane that holds a row
+    for place in range(len(tried)):
+        center = tried[place]
+        if center == len(centers):  # only fillers are left
+            break
+        bounds = lanes.load(scratch.bounds, place, 0)
+        rivalled = lanes.not_above(bounds, reaches) & all_members
+        while rivalled:
+            member = lanes.first_bit(rivalled)
+            rivalled &= rivalled - 1  # clears that bit
+            row = _row_at(order, start + member)
+            distance = squared_distance(scratch.block, member, centers, center)
+            best = distances[row]
+            if distance < best or (distance == best and center < labels[row]):
+                labels[row] = center
+                distances[row] = distance
+            patience -= 1
+            if patience == 0:
+                return False
+    return True
