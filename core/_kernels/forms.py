@@ -13,78 +13,129 @@ from .sparse import Sparse
 
 Matrix = Any  # an array or a `Sparse`
 
+# Between these squared lengths, a row can be normalised as it is, even in single precision.
+# Outside them, its squares may have underflowed or overflowed.
+_SMALLEST_PLAIN_NORM = 1e-30
+_LARGEST_PLAIN_NORM = 1e30
+_SMALLEST_DOUBLE = 5e-324
+
+# Cholesky's method needs a positive diagonal, which rows that depend on each other would not
+# leave. So the diagonal is raised by a share that is far above rounding and barely moves a
+# distance, and by a tiny amount for the sake of rows that are all zeros.
+_DIAGONAL_SHARE = 1e-9
+_SMALLEST_DIAGONAL = 1e-300
+
 
 def join_rows(parts: Sequence[Matrix], width: int = 0, dtype: Any = np.float64) -> Matrix:
     """Stack matrices. One that was made before a feature appeared has zeros there."""
     width = width or max((part.shape[1] for part in parts), default=0)
     if any(isinstance(part, Sparse) for part in parts):
         return Sparse.joined(parts, width)
-    out, start = np.empty((sum(map(len, parts)), width), dtype), 0
+    n_rows = sum(map(len, parts))
+    joined = np.empty((n_rows, width), dtype)
+    start = 0
     for part in parts:
-        copy_into(out[start : start + len(part)], widen(part, width))
-        start += len(part)
-    return frozen(out)
+        stop = start + len(part)
+        copy_into(joined[start:stop], widen(part, width))
+        start = stop
+    return frozen(joined)
 
 
 def widen(rows: Matrix, width: int) -> Matrix:
+    """The rows with columns of zeros added, up to `width`."""
     if isinstance(rows, Sparse):
         return rows.widened(width)
-    return rows if rows.shape[1] == width else np.pad(rows, [(0, 0), (0, width - rows.shape[1])])
+    n_missing = width - rows.shape[1]
+    if n_missing == 0:
+        return rows
+    return np.pad(rows, [(0, 0), (0, n_missing)])
 
 
 def dense(rows: Matrix) -> Array:
-    return np.asarray(rows.csr.toarray() if isinstance(rows, Sparse) else rows)
+    """The rows as an array."""
+    if isinstance(rows, Sparse):
+        rows = rows.csr.toarray()
+    return np.asarray(rows)
 
 
 def paired_distances(rows: Matrix, others: Matrix) -> Array:
     """The squared distance from each row to its counterpart."""
     if isinstance(rows, Sparse):
         return Sparse(rows.csr - others.csr).norms
-    offsets = rows - others
-    return np.asarray(np.einsum("ij,ij->i", offsets, offsets))
+    return _norms(rows - others)
 
 
 def beyond(start: Matrix, end: Matrix, stride: float) -> Matrix:
-    """`stride` times as far as `end`. Sparse rows stop there, or they would keep stale columns."""
-    return end if stride == 1 or isinstance(end, Sparse) else start + stride * (end - start)
+    """Go from `start` towards `end`, and `stride` times as far.
+
+    Sparse rows stop at `end`, or they would keep the columns that only `start` has.
+    """
+    if stride == 1 or isinstance(end, Sparse):
+        return end
+    return start + stride * (end - start)
 
 
 def normalised(rows: Matrix) -> Matrix:
     """Each row at length 1, however large or small its values. A zero row stays zero."""
     if isinstance(rows, Sparse):
-        owners, largest = rows.owners, np.full(len(rows), 5e-324)
-        np.maximum.at(largest, owners, np.abs(rows.values))
-        rows = rows.with_values(rows.values / largest[owners])
-        return rows.with_values(rows.values / np.sqrt(rows.norms.clip(1))[owners])
-    norms = np.einsum("ij,ij->i", rows, rows)
-    if not ((norms > 1e-30) & (norms < 1e30)).all():
+        return _normalised_sparse(rows)
+    norms = _norms(rows)
+    is_plain = (norms > _SMALLEST_PLAIN_NORM) & (norms < _LARGEST_PLAIN_NORM)
+    if not is_plain.all():
+        # Once a row's largest value is 1, only a zero row has a norm below 1.
         largest = np.abs(rows).max(axis=1, keepdims=True, initial=0)
         rows = rows / np.where(largest > 0, largest, 1)
-        norms = np.einsum("ij,ij->i", rows, rows).clip(1)
+        norms = _norms(rows).clip(min=1)
     return rows / np.sqrt(norms)[:, None]
 
 
 def coordinates(rows: Matrix) -> Array:
-    """Dense rows with the same distances between them, in no more columns than there are rows."""
+    """Dense rows with the same distances between them, in no more columns than there are rows.
+
+    Distances depend only on the products between rows, and the rows of the Cholesky factor of
+    those products have the same ones.
+    """
     if not isinstance(rows, Sparse):
         return np.asarray(rows)
     products = (rows.csr @ rows.csr.T).toarray()
-    np.fill_diagonal(products, rows.norms * (1 + 1e-9) + 1e-300)
-    _factor(products, out := in_lanes(np.zeros_like(products)))
-    return out
+    diagonal = rows.norms * (1 + _DIAGONAL_SHARE) + _SMALLEST_DIAGONAL
+    np.fill_diagonal(products, diagonal)
+    factor = in_lanes(np.zeros_like(products))
+    _cholesky(products, factor)
+    return factor
+
+
+def _norms(rows: Array) -> Array:
+    """The squared length of each row."""
+    return np.asarray(np.einsum("ij,ij->i", rows, rows))
+
+
+def _normalised_sparse(rows: Sparse) -> Sparse:
+    """Divide each row by its largest value first, so that its norm cannot overflow or vanish."""
+    owners = rows.owners
+    largest = np.full(len(rows), _SMALLEST_DOUBLE)
+    np.maximum.at(largest, owners, np.abs(rows.values))
+    scaled = rows.with_values(rows.values / largest[owners])
+    lengths = np.sqrt(scaled.norms.clip(min=1))
+    return scaled.with_values(scaled.values / lengths[owners])
 
 
 @kernel
-def _factor(products: Array, out: Array) -> None:
-    """Cholesky's method. LAPACK's would round by its count of threads."""
+def _cholesky(
+    products: Array,  # (n, n), read
+    factor: Array,  # (n, n rounded up to whole lanes), zeros whose lower triangle is written
+) -> None:
+    """Cholesky's method. LAPACK's would round differently with each count of threads."""
     for row in range(len(products)):
         for column in range(row + 1):
+            # The last set of lanes may pass `column`, where this row still holds zeros.
             total = lanes.repeat(0.0)
-            for at in range(0, column, DOUBLES):
-                total = lanes.add_product(
-                    total, lanes.load(out, row, at), lanes.load(out, column, at)
-                )
-            rest = products[row, column] - lanes.lane_sum(total)
-            out[row, column] = (
-                rest / out[column, column] if column < row else max(rest, 1e-300) ** 0.5
-            )
+            for start in range(0, column, DOUBLES):
+                left = lanes.load(factor, row, start)
+                right = lanes.load(factor, column, start)
+                total = lanes.add_product(total, left, right)
+            remainder = products[row, column] - lanes.lane_sum(total)
+            if column < row:
+                factor[row, column] = remainder / factor[column, column]
+            else:
+                factor[row, column] = max(remainder, _SMALLEST_DIAGONAL) ** 0.5
