@@ -16,21 +16,26 @@ from numpy.typing import NDArray
 Array = NDArray[Any]
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-# Full fast-math would compile away the comparisons that notice NaN and infinity.
 _OPTIONS: dict[str, Any] = {
     "nogil": True,
+    # Full fast-math would compile away the comparisons that notice NaN and infinity.
     "fastmath": {"contract"},
-    "error_model": "numpy",
-    "no_cfunc_wrapper": True,
-    "_nrt": False,
+    "error_model": "numpy",  # a division by zero gives infinity or NaN, and needs no test
+    "no_cfunc_wrapper": True,  # nothing calls a kernel through a C pointer
+    "_nrt": False,  # no allocation, and no counting of references
 }
+
+_CACHE_LINE = 64  # bytes
+_SPARE_VALUES = 16  # a cache line of singles, which are the smallest values that `aligned` serves
 
 
 @cache
-def _digest(own_file: str) -> str:
-    """Of a file with kernels, and of this folder, which has all the helpers that they share."""
-    paths = [Path(own_file), *sorted(Path(__file__).parent.glob("*.py"))]
-    return hashlib.sha256(b"".join(path.read_bytes() for path in paths)).hexdigest()
+def _digest(kernel_file: str) -> str:
+    """A hash of a file with kernels, and of this folder, which has the helpers that they share."""
+    shared_files = sorted(Path(__file__).parent.glob("*.py"))
+    paths = [Path(kernel_file), *shared_files]
+    source = b"".join(path.read_bytes() for path in paths)
+    return hashlib.sha256(source).hexdigest()
 
 
 class _Cache(FunctionCache):
@@ -67,16 +72,18 @@ def kernel(function: Function) -> Function:
 
 def inner(function: Function) -> Function:
     """Compile a helper that only kernels call."""
-    return cast(
-        Function, numba.njit(**_OPTIONS, no_cpython_wrapper=True, forceinline=True)(function)
-    )
+    compiled = numba.njit(**_OPTIONS, no_cpython_wrapper=True, forceinline=True)(function)
+    return cast(Function, compiled)
 
 
 def aligned(n_rows: int, width: int, dtype: Any) -> Array:
     """Zeros that start on a cache line, so that no set of lanes straddles two."""
-    memory = np.zeros(n_rows * width + 16, dtype)
-    start = -addressof(c_char.from_buffer(memory.data)) % 64 // memory.itemsize
-    return memory[start : start + n_rows * width].reshape(n_rows, width)
+    size = n_rows * width
+    memory = np.zeros(size + _SPARE_VALUES, dtype)
+    address = addressof(c_char.from_buffer(memory.data))
+    bytes_to_skip = -address % _CACHE_LINE
+    start = bytes_to_skip // memory.itemsize
+    return memory[start : start + size].reshape(n_rows, width)
 
 
 def frozen(array: Array) -> Array:

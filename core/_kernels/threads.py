@@ -5,10 +5,11 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextvars import ContextVar
+from dataclasses import dataclass
 from functools import cache
 from itertools import pairwise
 from operator import length_hint
-from typing import TypeVar
+from typing import Generic, TypeVar
 
 from .machine import cores
 
@@ -19,6 +20,8 @@ Result = TypeVar("Result")
 _n_threads = ContextVar("n_threads", default=1)
 # Waking a thread takes about as long as this many multiply-adds.
 _WORTH_A_THREAD = 5_000_000
+# `in_order` runs this far ahead: enough that no thread waits for work, while few results are held.
+_ITEMS_AHEAD_PER_THREAD = 2
 
 
 class threads:
@@ -35,29 +38,36 @@ class threads:
 
 
 def allowed_threads() -> int:
+    """How many threads the calling code may use."""
     return _n_threads.get()
 
 
-def n_shares(work: int) -> int:
-    """How many threads a job of `work` multiply-adds can keep busy."""
-    return max(1, min(_n_threads.get(), work // _WORTH_A_THREAD))
-
-
 def split(task: Callable[[slice], object], length: int, work: int) -> None:
-    """Call `task` on slices that cover `range(length)`, side by side."""
-    shares = n_shares(work)
-    if shares == 1:
+    """Call `task` on slices that cover `range(length)`, side by side.
+
+    `work` is the size of the whole job in multiply-adds. A small job stays on the calling thread.
+    """
+    n_parts = min(_n_threads.get(), work // _WORTH_A_THREAD)
+    if n_parts <= 1:
         task(slice(0, length))
         return
-    edges = [length * share // shares for share in range(shares + 1)]
-    own, *others = (slice(start, stop) for start, stop in pairwise(edges))
-    futures = [_submit(task, part) for part in others]
-    task(own)
-    for part, future in zip(others, futures, strict=True):
+    edges = [length * part // n_parts for part in range(n_parts + 1)]
+    first_part, *other_parts = (slice(start, stop) for start, stop in pairwise(edges))
+    futures = [_submit(task, part) for part in other_parts]
+    task(first_part)
+    for part, future in zip(other_parts, futures, strict=True):
         if future.cancel():  # the pool is busy: waiting would be slower than doing it here
             task(part)
         else:
             future.result()
+
+
+@dataclass
+class _Pending(Generic[Item, Result]):
+    """An item that has been handed to the pool, and whose result has not been given out."""
+
+    item: Item
+    future: Future[Result]
 
 
 def in_order(task: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
@@ -66,28 +76,34 @@ def in_order(task: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[
     if n_threads == 1 or length_hint(items) == 1:  # a lone task may use the threads itself
         yield from map(task, items)
         return
-    running: deque[tuple[Future[Result], Item]] = deque()
-
-    def earliest() -> Result:
-        """Rather than wait for it, do what the pool has not begun."""
-        for place in range(len(running)):
-            future, item = running[place]
-            if not running[0][0].done() and future.cancel():
-                running[place] = _done_here(task, item), item
-        return running.popleft()[0].result()
-
+    queue: deque[_Pending[Item, Result]] = deque()
     try:
         for item in items:
-            running.append((_submit(task, item), item))
-            if len(running) > 2 * n_threads:
-                yield earliest()
-        while running:
-            yield earliest()
+            queue.append(_Pending(item, _submit(task, item)))
+            if len(queue) > _ITEMS_AHEAD_PER_THREAD * n_threads:
+                yield _pop_earliest(task, queue)
+        while queue:
+            yield _pop_earliest(task, queue)
     finally:
-        wait([future for future, _ in running if not future.cancel()])
+        # If the consumer stops early or a task fails, no other task may be left running.
+        begun = [pending.future for pending in queue if not pending.future.cancel()]
+        wait(begun)
+
+
+def _pop_earliest(task: Callable[[Item], Result], queue: deque[_Pending[Item, Result]]) -> Result:
+    """The first result in the queue. Until it is ready, do here what the pool has not begun."""
+    earliest = queue[0]
+    for pending in queue:
+        if earliest.future.done():
+            break
+        if pending.future.cancel():
+            pending.future = _done_here(task, pending.item)
+    queue.popleft()
+    return earliest.future.result()
 
 
 def _submit(task: Callable[[Item], Result], item: Item) -> Future[Result]:
+    """Hand an item to the pool, or do it at once if the pool cannot take it."""
     try:
         return _pool(_n_threads.get()).submit(task, item)
     except RuntimeError:  # the main thread has returned, or no new thread can start
@@ -95,18 +111,19 @@ def _submit(task: Callable[[Item], Result], item: Item) -> Future[Result]:
 
 
 def _done_here(task: Callable[[Item], Result], item: Item) -> Future[Result]:
+    """Do an item on this thread, as a thread of the pool would, and return its outcome."""
     future: Future[Result] = Future()
     try:
         with threads(1):
             future.set_result(task(item))
-    except Exception as error:  # it is raised in its turn
+    except Exception as error:  # it is raised when the result is asked for
         future.set_exception(error)
     return future
 
 
 @cache
 def _pool(n_threads: int) -> ThreadPoolExecutor:
-    """The caller is one of the threads. If it only waited, two others would share a core."""
+    """A pool of one thread fewer than `n_threads`, since the caller takes a share of the work."""
     return ThreadPoolExecutor(n_threads - 1, thread_name_prefix="trimstream")
 
 
