@@ -5,5 +5,7 @@ rounded up to whole lanes. Kernels check no bounds, so their callers must keep t
 
 Two casts recur in kernels. An index goes through `np.uint64` to spare numba's test for a negative
 index. A constant argument goes through `np.int64`, or numba would compile the helper that takes it
-once more, for that one value. Some kernels also spell out `min` and `max`, which are slow to compile.
+once more, for that one value.
+
+A few kernels spell out `min` or `max` as a comparison, which is quicker to compile.
 """

@@ -148,7 +148,7 @@ def fetch(
     source: Source,  # n rows, read
     row: int,
     out: Array,  # (n_lines, padded), written in one line
-    line: int,
+    line: int | np.int64,
 ) -> None:
     """Put a row in a line of `out`, as doubles, with zeros up to whole lanes."""
     if len(source.doubles):
