@@ -1,7 +1,7 @@
 """k-means with outliers on arrays: the summary, the solver and their results."""
 
 from ._choice import Choice, choose
-from ._clustering import Clustering
+from ._clustering.result import Clustering
 from ._fit import fit, trimmed_cost
 from ._public_summary import Summary
 from ._storage.old_pickles import answer_to_old_names as _answer_to_old_names

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ._clustering import Clustering
+from ._clustering.result import Clustering
 from ._kernels.distances import nearest, pairwise
 from ._kernels.forms import dense
 from ._kernels.jit import Array

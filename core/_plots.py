@@ -7,14 +7,13 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from ._clustering import Clustering
+from ._clustering.result import Clustering, centers_in
 from ._kernels.forms import Matrix, dense
 from ._kernels.jit import Array
 from ._kernels.sparse import Sparse
 from ._public_summary import Summary, summariser_of
 from ._rows.batch import Batch
 from ._solver.points import draw
-from ._solving import centers_in
 from ._summary.state import State
 
 if TYPE_CHECKING:

@@ -6,13 +6,14 @@ from collections.abc import Hashable, Sequence
 from datetime import timedelta
 from typing import Any
 
-from ._clustering import Clustering
+from ._clustering.from_summary import solve
+from ._clustering.result import Clustering
 from ._rows.arrival import Arrival
 from ._rows.batch import Batch
+from ._rows.features import Features
 from ._rows.messages import mismatch
-from ._rows.parameters import checked_clusters, checked_fraction, checked_metric
+from ._rows.parameters import checked_clusters, checked_fraction
 from ._rows.times import check_time
-from ._solving import solve
 from ._storage.container import Document, check_version, decoding, encode, versioned
 from ._storage.documents import state_from, summary_document
 from ._storage.old_pickles import summary_of_version_1
@@ -58,27 +59,32 @@ class Summary:
         n_threads: int | None = None,
         metric: str = "euclidean",
     ) -> None:
-        memory = half_life, window
-        settings = Settings.checked(
-            n_clusters, outlier_fraction, size, *memory, checked_metric(metric)
-        )
+        settings = Settings.checked(n_clusters, outlier_fraction, size, half_life, window, metric)
         self._summariser = Summariser.empty(settings, seed, n_threads)
 
     def __repr__(self) -> str:
         settings = self._summariser.state.settings
-        k, fraction = settings.n_clusters, settings.outlier_fraction
-        return f"<Summary for k={k}, outlier_fraction={fraction}, of weight {self.total_weight:g}>"
+        purpose = f"k={settings.n_clusters}, outlier_fraction={settings.outlier_fraction}"
+        return f"<Summary for {purpose}, of weight {self.total_weight:g}>"
 
     def __getstate__(self) -> Document:
-        own = {name: value for name, value in vars(self).items() if name != "_summariser"}
-        document, n_threads = summary_document(self._summariser.state), self._summariser.n_threads
-        return versioned({"summary": document, "n_threads": n_threads, "attributes": own})
+        attributes = dict(vars(self))
+        summariser = attributes.pop("_summariser")
+        return versioned(
+            {
+                "summary": summary_document(summariser.state),
+                "n_threads": summariser.n_threads,
+                "attributes": attributes,
+            }
+        )
 
     def __setstate__(self, state: Document) -> None:
-        state = state if "version" in state else summary_of_version_1(state)
+        if "version" not in state:
+            state = summary_of_version_1(state)
         check_version(state["version"])
-        summariser = Summariser(state_from(state["summary"], state["version"]), state["n_threads"])
-        vars(self).update(state["attributes"], _summariser=summariser)
+        vars(self).update(state["attributes"])
+        saved = state_from(state["summary"], state["version"])
+        self._summariser = Summariser(saved, state["n_threads"])
 
     @property
     def features(self) -> Sequence[Hashable]:
@@ -91,10 +97,11 @@ class Summary:
         return self._summariser.state.weight
 
     def add(self, X: Any, weights: Any = None, *, t: Any = None) -> None:
-        """Add the rows of an array, a sparse matrix or a frame. A bad value adds nothing."""
+        """Add the rows of an array, a sparse matrix or a frame. If any is bad, none is added."""
         with self._summariser.lock:
             check_time(t, self._summariser.state.settings.timed)
-            self._summariser.add(Arrival.checked(Batch.fitting(X, self.features), weights, t))
+            batch = Batch.fitting(X, self.features)
+            self._summariser.add(Arrival.checked(batch, weights, t))
 
     def merge(self, other: Summary) -> None:
         """Add every row of `other`, which is left untouched. Features line up by name."""
@@ -102,17 +109,7 @@ class Summary:
             raise TypeError(f"can only merge a Summary, not {type(other).__name__}")
         incoming = other._summariser.copy()
         with self._summariser.lock:
-            own, theirs = self._summariser.state.features, incoming.features
-            if own.width == theirs.width and tuple(range(own.width)) in (own.names, theirs.names):
-                if set(own.names).isdisjoint(theirs.names):  # an array's columns go by position
-                    incoming.rename(own.names)
-            elif own.n_columns and theirs.n_columns and own.n_columns != theirs.n_columns:
-                raise ValueError(
-                    f"cannot merge: {own.n_columns:,} and {theirs.n_columns:,} columns"
-                )
-            named = own.names and theirs.names and not (own.sparse or theirs.sparse)
-            if named and set(own.names) != set(incoming.features.names):
-                raise ValueError(f"cannot merge: {mismatch(own.names, theirs.names)}")
+            _line_up(incoming, self._summariser.state.features)
             self._summariser.merge(incoming)
 
     def solve(
@@ -136,9 +133,25 @@ class Summary:
             return summary_around(Summariser(state_from(document, document["version"])))
 
 
+def _line_up(incoming: Summariser, ours: Features) -> None:
+    """Give its columns our names if either side is an array, and refuse other features."""
+    theirs = incoming.features
+    if ours.n_columns and theirs.n_columns and ours.n_columns != theirs.n_columns:
+        raise ValueError(f"cannot merge: {ours.n_columns:,} and {theirs.n_columns:,} columns")
+    one_is_an_array = tuple(range(ours.width)) in (ours.names, theirs.names)
+    if one_is_an_array and ours.width == theirs.width and set(ours.names).isdisjoint(theirs.names):
+        incoming.rename(ours.names)
+        return
+    both_are_dense = not ours.sparse and not theirs.sparse
+    if both_are_dense and ours.names and theirs.names and set(ours.names) != set(theirs.names):
+        raise ValueError(f"cannot merge: {mismatch(ours.names, theirs.names)}")
+
+
 def summary_around(summariser: Summariser, open_ended: bool = False) -> Summary:
+    """The public face of a summariser. This function and the next two are for `core` alone."""
     summary = Summary.__new__(Summary)
-    summary._summariser, summary._open_ended = summariser, open_ended
+    summary._summariser = summariser
+    summary._open_ended = open_ended
     return summary
 
 

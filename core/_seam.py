@@ -1,10 +1,19 @@
 """All that the shells may use of `core`, beside its public names. See `docs/internals.md`."""
 
 # ruff: noqa: F401
-from ._clustering import clustering_document, clustering_from, clustering_of, labeller_of, parts_of
+from ._clustering.from_summary import empty_clustering, solve
+from ._clustering.given import checked_init, named_like
+from ._clustering.labels import replaced_labels
+from ._clustering.result import (
+    clustering_document,
+    clustering_from,
+    clustering_of,
+    kernel_form,
+    labeller_of,
+)
 from ._detection import N_CLUSTERS, scorer_document, scorer_from, survey
 from ._fit import distances_to
-from ._judges.judge import Judge
+from ._judge import Judge
 from ._judges.scorer import Scorer
 from ._kernels.forms import Matrix, dense
 from ._kernels.jit import Array
@@ -30,7 +39,6 @@ from ._rows.values import (
     weight_fault,
 )
 from ._solver.search import NUDGE, PROMPT, THOROUGH, UPDATE, Effort
-from ._solving import bound, checked_init, nothing_yet, replaced_labels, solve
 from ._storage.container import (
     Document,
     check_version,

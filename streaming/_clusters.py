@@ -14,15 +14,15 @@ from trimstream.core._seam import (
     Features,
     Judge,
     Summariser,
-    bound,
     clustering_document,
     clustering_from,
     clustering_of,
+    empty_clustering,
     features_document,
+    kernel_form,
     labeller_of,
     listed,
-    nothing_yet,
-    parts_of,
+    named_like,
     replaced_labels,
     require,
     solve,
@@ -57,7 +57,7 @@ class ClusterPublisher(Publisher):
         self._warming = saved.get("warming", None if summariser.state.clock else -1)
         require(self._warming is None or type(self._warming) is int, "the warm-up is malformed")
         if "clustering" not in saved:
-            self._show(nothing_yet(summariser))
+            self._show(empty_clustering(summariser))
             return
         # Version 1 left the features to the summary.
         own = {**features_document(summariser.features), "cosine": False, **saved["clustering"]}
@@ -118,7 +118,7 @@ class ClusterPublisher(Publisher):
     def _publish(self, effort: Effort) -> None:
         previous, generations = self._publication
         if self.init is not None and self.summariser.state.clock and not previous.weights.any():
-            previous = self.init = bound(self.init, self.summariser.features)
+            previous = self.init = named_like(self.init, self.summariser.features)
         if not previous.weights.any():
             _check_scales(self.summariser.features)
         found = solve(self.summariser, effort=effort, previous=previous, init=self.init)
@@ -129,7 +129,7 @@ class ClusterPublisher(Publisher):
         """Dense centres get a 0 for each new feature."""
         features, (old, generations) = self.summariser.features, self._publication
         if not features.sparse and old.features != features.names and old is not self.init:
-            own, centers = parts_of(old)
+            own, centers = kernel_form(old)
             found = features.adopted(centers, own.names), old.weights, old.radius, old.cost
             self._show(clustering_of(features, *found, self.summariser.n_threads), generations)
         super()._catch_up()
@@ -149,7 +149,7 @@ def _check_scales(features: Features) -> None:
 
 
 def as_dicts(clustering: Clustering) -> Centers:
-    features, centers = parts_of(clustering)
+    features, centers = kernel_form(clustering)
     if not features.sparse:
         return {
             label: dict(zip(features.names, row, strict=True))

@@ -253,7 +253,7 @@ class Learner(base.Estimator):
         if self.on_invalid == "skip":
             values = judge.valid_ones(batch, batch.valid_rows(), nearest)[scoring]
         else:
-            values = judge.many(batch, not scoring, scoring, nearest)[scoring]
+            values = judge.many(batch, labels=not scoring, scores=scoring, nearest=nearest)[scoring]
         return (
             values if batch.frame is None else to_native_series(values, name=name, like=batch.frame)
         )

@@ -16,9 +16,9 @@ from trimstream.core._seam import (
     Features,
     Row,
     Settings,
-    bound,
     checked_init,
     checked_metric,
+    named_like,
     summary_around,
 )
 
@@ -169,7 +169,7 @@ class RobustKMeans(Learner, base.Clusterer):
     def _batch(self, X: Any) -> Batch:
         batch, init = super()._batch(X), self._publisher.init
         if init is not None and not batch.open_ended and not self._summariser.features.names:
-            bound(
+            named_like(
                 init, Features(batch.names, sparse=batch.n_columns > 0, n_columns=batch.n_columns)
             )
         return batch

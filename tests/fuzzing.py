@@ -24,7 +24,7 @@ import numpy as np
 from tests.helpers import bags, blobs, dicts, learned
 from tests.streaming.files.test_reading import SAVED, VECTORS, npy, parquet
 from trimstream.core import Clustering
-from trimstream.core._clustering import clustering_document
+from trimstream.core._clustering.result import clustering_document
 from trimstream.core._storage.container import encode
 from trimstream.streaming import OutlierDetector, RobustKMeans
 from trimstream.streaming._files.feeder import Feeder

@@ -12,13 +12,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._judge import Judge
 from .._kernels.distances import squared_distance
 from .._kernels.forms import Matrix
 from .._kernels.jit import Array, kernel
 from .._kernels.rows import doubles, in_lanes
 from .._rows.features import Entries, Features, Row
 from .._rows.units import Units
-from .judge import Judge
 
 _MASS = 0.2
 # The lines of a kernel's scratch: two results, the row, its distances, and each cluster's part.

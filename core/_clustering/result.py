@@ -13,16 +13,15 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
-from ._judges.labeller import Labeller
-from ._kernels.forms import Matrix, dense, widen
-from ._kernels.jit import Array
-from ._kernels.sparse import Sparse
-from ._rows.batch import Batch
-from ._rows.features import Features
-from ._rows.values import MAX_FEATURES
-from ._solver.metrics import EUCLIDEAN, Metric, SciPyMetric
-from ._storage.arrays import amounts, plain_rows, rows_document
-from ._storage.container import (
+from .._kernels.forms import Matrix, dense, widen
+from .._kernels.jit import Array
+from .._kernels.sparse import Sparse
+from .._rows.batch import Batch
+from .._rows.features import Features
+from .._rows.values import MAX_FEATURES
+from .._solver.metrics import EUCLIDEAN, Metric, SciPyMetric
+from .._storage.arrays import amounts, plain_rows, rows_document
+from .._storage.container import (
     Document,
     check_version,
     decoding,
@@ -31,8 +30,9 @@ from ._storage.container import (
     require,
     versioned,
 )
-from ._storage.documents import features_document, features_from
-from ._storage.files import write_whole
+from .._storage.documents import features_document, features_from
+from .._storage.files import write_whole
+from .labeller import Labeller
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,28 +59,26 @@ class Clustering:
     radius: float
     cost: float
     features: Sequence[Hashable] = field(repr=False)
-    _form: Any = field(default=None, repr=False)  # `Features`; a version 1 pickle gives scales
+    _form: Any = field(default=None, repr=False)  # `Features`, without their names
     _metric: Metric = field(default=EUCLIDEAN, repr=False)
     _n_threads: int | None = field(default=None, repr=False)
 
     def __post_init__(self) -> None:
-        own = vars(self)
-        for name in ("centers", "weights"):
-            if not scipy.sparse.issparse(own[name]):
-                own[name] = np.array(own[name], np.float64, order="C")
-                own[name].flags.writeable = False
-        if not isinstance(self._form, Features):
-            scales = (
-                () if self._form is None else zip(self.features, self._form.tolist(), strict=True)
-            )
-            own["_form"] = Features((), dict(scales))
+        fields = vars(self)  # which can be written, although the class is frozen
+        if not scipy.sparse.issparse(self.centers):
+            fields["centers"] = _read_only_copy(self.centers)
+        fields["weights"] = _read_only_copy(self.weights)
+        if self._form is None:
+            fields["_form"] = Features()
+        elif not isinstance(self._form, Features):  # a pickle of version 1 has an array of scales
+            scale_of = dict(zip(self.features, self._form.tolist(), strict=True))
+            fields["_form"] = Features(scale_of=scale_of)
 
     def __getstate__(self) -> Document:
         """Plain values, so that private names are free to move."""
-        other = None if self._metric.has_means else vars(self._metric)
-        return versioned(
-            {**clustering_document(self), "other": other, "n_threads": self._n_threads}
-        )
+        scipy_metric = None if self._metric.has_means else vars(self._metric)
+        document = clustering_document(self)
+        return versioned({**document, "other": scipy_metric, "n_threads": self._n_threads})
 
     def __setstate__(self, state: Document) -> None:
         check_version(state["version"])
@@ -90,11 +88,11 @@ class Clustering:
 
     def predict(self, X: Any, *, nearest: bool = False) -> Array:
         """The label of each row of `X`: its nearest centre, or else -1 beyond the radius."""
-        return self._labeller.many(self._batch(X), scores=False, nearest=nearest)[0]
+        return self._labeller.many(self._batch(X), scores=False, nearest=nearest).labels
 
     def score(self, X: Any) -> Array:
         """Each row's distance from its nearest centre, over the radius. Above 1 is an outlier."""
-        return self._labeller.many(self._batch(X), labels=False)[1]
+        return self._labeller.many(self._batch(X), labels=False).scores
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the centres and the radius to a small file, which holds no raw row."""
@@ -114,26 +112,41 @@ class Clustering:
 
     @cached_property
     def _labeller(self) -> Labeller:
-        features, centers = parts_of(self)
-        judging = self.radius or self.weights.any()  # or these are only centres to start from
-        radius = self.radius if judging else math.inf
-        return Labeller(centers, radius, features, self._metric, self._n_threads)
+        features, centers = kernel_form(self)
+        # Centres that were only given, to start from, have no radius yet.
+        radius = self.radius if self.radius or self.weights.any() else math.inf
+        fitted_names = self.features if len(self.weights) else ()
+        return Labeller(centers, radius, features, fitted_names, self._metric, self._n_threads)
 
     def _batch(self, X: Any) -> Batch:
-        return Batch.fitting(X, self.features if len(self.weights) else ())
+        return Batch.fitting(X, self._labeller.fitted_names)
+
+
+def _read_only_copy(values: Any) -> Array:
+    copy = np.array(values, np.float64, order="C")
+    copy.flags.writeable = False
+    return copy
 
 
 def labeller_of(clustering: Clustering) -> Labeller:
     return clustering._labeller
 
 
-def parts_of(clustering: Clustering) -> tuple[Features, Matrix]:
-    """Its features and its centres, in the form that kernels take."""
-    form, names, centers = clustering._form, clustering.features, clustering.centers
-    centers = Sparse.of(centers) if form.sparse else centers
-    if isinstance(names, range):
+def kernel_form(clustering: Clustering) -> tuple[Features, Matrix]:
+    """Its features and its centres, as kernels take them. `clustering_of` is the inverse."""
+    names = clustering.features
+    centers = clustering.centers
+    if clustering._form.sparse:
+        centers = Sparse.of(centers)
+    if isinstance(names, range):  # of a very wide matrix, whose columns in use are few
         names, centers = centers.compacted()
-    return replace(form, names=tuple(names)), centers
+    return replace(clustering._form, names=tuple(names)), centers
+
+
+def centers_in(features: Features, clustering: Clustering) -> Matrix:
+    """Its centres, in other features and in their scales."""
+    its_features, centers = kernel_form(clustering)
+    return features.scaled(features.adopted(centers, its_features.names))
 
 
 def clustering_of(
@@ -144,26 +157,34 @@ def clustering_of(
     cost: float = 0.0,
     n_threads: int | None = None,
 ) -> Clustering:
-    """Narrower centres have 0 in the later features. Of very many, only those in use are named."""
-    names: Sequence[Any] = features.names
+    """The form that users see. Narrower centres have 0 in the later features."""
+    names: Sequence[Hashable]
     if features.width <= MAX_FEATURES and not features.n_columns:
+        names = features.names
         centers = dense(widen(centers, features.width))
     else:
-        used, centers = Sparse.of(centers).compacted()
-        names, shown = tuple(names[column] for column in used), range(features.n_columns)
-        if shown and all(type(name) is int and name in shown for name in names):
-            names, centers = shown, centers.moved(np.array(names, np.int32), len(shown))
-        centers = centers.csr
+        names, centers = _as_scipy(features, Sparse.of(centers))
     form = replace(features, names=())
     return Clustering(centers, weights, radius, cost, names, form, EUCLIDEAN, n_threads)
 
 
+def _as_scipy(features: Features, centers: Sparse) -> tuple[Sequence[Hashable], Any]:
+    """A CSR array as wide as the user's matrices; or else of the features in use alone."""
+    used_columns, centers = centers.compacted()
+    names = tuple(features.names[column] for column in used_columns)
+    matrix_columns = range(features.n_columns)
+    if matrix_columns and all(type(name) is int and name in matrix_columns for name in names):
+        return matrix_columns, centers.moved(np.array(names, np.int32), features.n_columns).csr
+    return names, centers.csr
+
+
 def clustering_document(clustering: Clustering) -> Document:
-    features, centers = parts_of(clustering)
-    own = {name: getattr(clustering, name) for name in ("weights", "radius", "cost")}
+    features, centers = kernel_form(clustering)
     return {
         "centers": rows_document(centers),
-        **own,
+        "weights": clustering.weights,
+        "radius": clustering.radius,
+        "cost": clustering.cost,
         **features_document(features),
         "cosine": features.cosine,
     }
@@ -172,7 +193,8 @@ def clustering_document(clustering: Clustering) -> Document:
 def clustering_from(document: Document, n_threads: int | None = None) -> Clustering:
     features = features_from(document, bool(document["cosine"]))
     centers = plain_rows(document["centers"], features, sys.float_info.max)
-    radius, cost = float(document["radius"]), float(document["cost"])
+    radius = float(document["radius"])
+    cost = float(document["cost"])
     require(0 <= radius < np.inf and cost >= 0, "a number is wild")
     weights = amounts(document["weights"], len(centers))
     return clustering_of(features, centers, weights, radius, cost, n_threads)

@@ -1,0 +1,147 @@
+"""What labelling and scoring have in common, whatever measures the rows."""
+
+from __future__ import annotations
+
+import copy
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Hashable, Sequence
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from ._kernels.forms import Matrix
+from ._kernels.jit import Array, inner, kernel
+from ._kernels.threads import in_order, threads
+from ._rows.batch import Batch
+from ._rows.features import Entries, Features, Row
+
+OUTLIER = -1  # the label
+
+# A batch is judged in slices, so that its checked copy stays in the cache and threads share it.
+_DENSE_SLICE_VALUES = 2**19
+_SPARSE_SLICE_ROWS = 8192
+_LEAST_ROW_VALUES = 16  # a narrower row's label and distance take about this much room
+_LARGEST_SQUARE = 1e308  # an infinite distance counts as this
+_LARGEST_SCORE = 1e100  # leaves room for the arithmetic of whatever consumes the scores
+
+
+class Verdicts(NamedTuple):
+    """The label and the score of each row. One that was not asked for is empty."""
+
+    labels: Array
+    scores: Array
+
+
+class Judge(ABC):
+    """A row's score is its distance over the radius, and beyond the radius its label is -1.
+
+    A feature that is not among `features` was 0 in every row that was learned.
+    """
+
+    features: Features
+    fitted_names: Sequence[Hashable]  # the features as users see them; none before any row
+    radius: float
+    n_threads: int | None
+
+    @abstractmethod
+    def one(self, x: Row, nearest: bool = False) -> tuple[int, float]:
+        """The label and the score. With `nearest`, the radius has no say in the label."""
+
+    @abstractmethod
+    def contributions(self, x: Row) -> Entries:
+        """What each feature adds to the square of the score, up to a factor."""
+
+    @abstractmethod
+    def measure(self, rows: Matrix) -> tuple[Array, Array]:
+        """Labels and squared distances, for checked rows that may have more features."""
+
+    def explain(self, x: Row) -> Entries:
+        """Each feature's share of the squared score, largest first."""
+        parts = self.contributions(x)
+        total = math.fsum(parts.values()) or 1.0
+        largest_first = sorted(parts, key=lambda name: -parts[name])
+        return {name: parts[name] / total for name in largest_first}
+
+    def many(
+        self, batch: Batch, *, labels: bool = True, scores: bool = True, nearest: bool = False
+    ) -> Verdicts:
+        """Judge every row. `labels=False` or `scores=False` spares the work of that half."""
+        features = self._features_for(batch)
+        label_radius = math.inf if nearest else self.radius
+        all_labels = np.full(batch.size if labels else 0, OUTLIER, np.int32)
+        all_scores = np.zeros(batch.size if scores else 0)
+
+        def judge(part: slice) -> None:
+            rows = features.checked(batch.only(part))
+            closest, distances = self.measure(rows)
+            if features.cosine:  # a row of zeros has no angle to judge
+                blank = ~Batch(rows, features.names).filled_rows()
+                closest[blank] = np.minimum(closest[blank], 0 if nearest else OUTLIER)
+                distances[blank] = 0.0
+            _judge_all(
+                closest, distances, label_radius, self.radius, all_labels[part], all_scores[part]
+            )
+
+        with threads(self.n_threads):
+            list(in_order(judge, _slices(batch.size, features)))
+        return Verdicts(all_labels, all_scores)
+
+    def valid_ones(self, batch: Batch, valid: Array, nearest: bool = False) -> Verdicts:
+        """Like `many`, but the rows that are not `valid` get the label -1 and the score 0."""
+        if valid.all():
+            return self.many(batch, nearest=nearest)
+        judged = self.many(batch.only(np.flatnonzero(valid)), nearest=nearest)
+        labels = np.full(batch.size, OUTLIER, np.int32)
+        labels[valid] = judged.labels
+        scores = np.zeros(batch.size)
+        scores[valid] = judged.scores
+        return Verdicts(labels, scores)
+
+    def lenient(self) -> Self:
+        """The same, but no row is an outlier, and every score is 0."""
+        twin = copy.copy(self)
+        twin.radius = math.inf
+        return twin
+
+    def _features_for(self, batch: Batch) -> Features:
+        return self.features.including(batch.names)
+
+
+def _slices(n_rows: int, features: Features) -> list[slice]:
+    if features.sparse:
+        step = _SPARSE_SLICE_ROWS
+    else:
+        step = _DENSE_SLICE_VALUES // max(features.width, _LEAST_ROW_VALUES)
+    return [slice(start, start + step) for start in range(0, n_rows, step)]
+
+
+@inner
+def verdict(
+    closest: int, squared_distance: float, label_radius: float, radius: float
+) -> tuple[int, float]:
+    """The label, which is -1 beyond `label_radius`, and the score."""
+    distance = math.sqrt(min(squared_distance, _LARGEST_SQUARE))
+    label = OUTLIER if distance > label_radius else closest
+    if radius > 0:
+        score = distance / radius
+    elif distance > 0:  # with a radius of 0 any distance is too far, so the score starts at 2
+        score = 2.0 + distance
+    else:
+        score = 0.0
+    return label, min(score, _LARGEST_SCORE)
+
+
+@kernel
+def _judge_all(
+    closest: Array,  # (n,), read
+    distances: Array,  # (n,), read
+    label_radius: float,
+    radius: float,
+    labels: Array,  # (n,) or (0,), written
+    scores: Array,  # (n,) or (0,), written
+) -> None:
+    for row in range(len(labels)):
+        labels[row], _ = verdict(closest[row], distances[row], label_radius, radius)
+    for row in range(len(scores)):
+        _, scores[row] = verdict(closest[row], distances[row], label_radius, radius)
