@@ -1,0 +1,119 @@
+"""When a live model solves, and how hard."""
+
+import math
+from enum import Enum, auto
+
+from .._solver.search import NUDGE, PROMPT, THOROUGH, UPDATE, Effort
+from .._storage.container import Document
+from .._summary.state import State
+
+# This many new rows pay for a round of the search. After fewer, the centres are only nudged.
+_ROWS_FOR_A_ROUND = 512
+_LONG_AGO = -(2**62)  # as a count of rows
+_JUST_BEFORE = 1 - 1e-6  # so that a row on the very edge of a pane makes a solve due
+
+
+class Due(Enum):
+    """Whether the next read must solve, and why."""
+
+    NO = auto()
+    AFTER_ROWS = auto()  # single rows have used up the lag that is allowed
+    AFTER_BATCH = auto()  # a batch, a merge or a new setting came, which a read must reflect
+
+
+NOT_DUE = Due.NO  # looking a member up would be a tenth of the time of a row
+
+
+class Schedule:
+    """Is told what a model learns, and says whether a solve is due. It has no lock of its own."""
+
+    def __init__(self, state: State, saved: Document) -> None:
+        """With nothing `saved`, any rows that are there have yet to be solved."""
+        weight_left = saved.get("weight_left", None if state.clock else 0)
+        self.due = Due.AFTER_BATCH if weight_left is None else Due.NO
+        # How much more may be learned before a read solves, and until when, in seconds.
+        self._weight_left = float(weight_left or 0.0)
+        self._rows_left = int(saved.get("rows_left", 0))
+        self._deadline = float(saved.get("deadline", 0.0))
+        # The count of rows at the last solve, and at the last full search.
+        self._solved_at = int(saved.get("solved_at", 0))
+        self._searched_at = int(saved.get("searched_at", 0))
+        self._was_thorough = bool(saved.get("refreshed"))
+        self.note_row(0.0)
+
+    def document(self) -> Document:
+        return {
+            "weight_left": None if self.due is Due.AFTER_BATCH else self._weight_left,
+            "rows_left": self._rows_left,
+            "deadline": self._deadline,
+            "solved_at": self._solved_at,
+            "searched_at": self._searched_at,
+            "refreshed": self._was_thorough,
+        }
+
+    def note_row(self, weight: float) -> None:
+        if weight:
+            self._weight_left -= weight
+            self._rows_left -= 1
+        if (self._weight_left < 0 or self._rows_left < 0) and self.due is NOT_DUE:
+            self.due = Due.AFTER_ROWS
+
+    def note_time(self, seconds: float) -> None:
+        if seconds > self._deadline:
+            self._rows_left = 0
+
+    def note_batch(self, state: State) -> None:
+        if state.clock > self._solved_at:
+            self.due = Due.AFTER_BATCH
+
+    def note_upheaval(self) -> None:
+        """After a merge or a change of settings, the next read searches afresh."""
+        self.due = Due.AFTER_BATCH
+        self._searched_at = _LONG_AGO
+        self._was_thorough = False
+
+    def is_refreshed(self, state: State) -> bool:
+        return self._was_thorough and self._solved_at == state.clock
+
+    def effort(self, state: State) -> Effort:
+        """In proportion to what is new, so that frequent reads stay cheap."""
+        half_memory = max(state.memory / 2, 1)
+        last_look = self._searched_at
+        if self.due is Due.AFTER_ROWS:  # frequent small solves make up for a full search
+            last_look = max(last_look, self._solved_at)
+        if not self._solved_at or state.clock - last_look > half_memory:
+            return PROMPT
+        if state.clock - self._solved_at >= _ROWS_FOR_A_ROUND:
+            return UPDATE
+        # Fresh starts come at intervals, or early centres could stay stuck for good.
+        interval = min(2 ** int(math.log2(half_memory)), _ROWS_FOR_A_ROUND)
+        in_a_new_interval = state.clock // interval != self._solved_at // interval
+        return NUDGE._replace(fresh=in_a_new_interval)
+
+    def note_solve(self, state: State, effort: Effort, lag: float) -> None:
+        """From now on, reads may miss the share `lag` of the weight, and at most a chunk."""
+        settings = state.settings
+        self._solved_at = state.clock
+        self._was_thorough = effort is THOROUGH
+        if effort in (PROMPT, THOROUGH):
+            self._searched_at = state.clock
+        self._weight_left = lag * state.weight
+        self._rows_left = state.limits.chunk
+        if settings.timed:
+            span = settings.half_life or settings.window or 0.0
+            seconds_left = min(lag * span, _until_a_pane_leaves(state) * _JUST_BEFORE)
+            self._deadline = float(state.now + seconds_left)
+        elif settings.forgets:
+            rows_left = min(lag * state.memory, _until_a_pane_leaves(state) - 1)
+            self._rows_left = int(min(self._rows_left, rows_left))
+        self.due = Due.NO
+
+
+def _until_a_pane_leaves(state: State) -> float:
+    """In rows or in seconds. It may take any weight with it, so a solve is due then."""
+    window = state.settings.window
+    pane = state.settings.pane
+    if window is None or pane is None:
+        return math.inf
+    window_start = state.now - window
+    return -window_start % pane or pane
