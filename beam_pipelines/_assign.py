@@ -9,8 +9,7 @@ import numpy as np
 from apache_beam.io.filesystems import FileSystems
 
 from trimstream.core import Clustering
-from trimstream.core._seam import Batch, Names, listed, mismatch
-from trimstream.streaming._saved import Judging, any_from_bytes, judge_of
+from trimstream.core._seam import Batch, Names, judge_for, listed, mismatch, open_saved
 
 from ._audit import LOGGER
 from ._elements import (
@@ -43,8 +42,11 @@ class Assigner:
     """The features that were fitted decide. Only for a sparse model does a new one count."""
 
     def __init__(self, model: Model, features: Names | None) -> None:
-        saved: Judging = model if isinstance(model, Clustering) else _opened(os.fspath(model))
-        (self._judge, self._known), self._features, self._warned = judge_of(saved), features, False
+        fitted = model if isinstance(model, Clustering) else open_saved(_content(os.fspath(model)))
+        self._judge = judge_for(fitted)
+        self._known = self._judge.fitted_names
+        self._features = features
+        self._warned = False
 
     def __call__(self, element: Any) -> Iterator[Assignment | Reject]:
         """A reject for each bad row, and an assignment for the rest, if any."""
@@ -88,9 +90,9 @@ class Assigner:
             yield Assignment(element, *self._judge.many(batch))
 
 
-def _opened(path: str) -> Judging:
+def _content(path: str) -> bytes:
     with FileSystems.open(path, compression_type="uncompressed") as stream:
-        return any_from_bytes(stream.read())
+        return bytes(stream.read())
 
 
 def _rows_of(element: Any, batch: Batch, positions: Any) -> Any:

@@ -6,7 +6,7 @@ from typing import Any
 import apache_beam as beam
 
 from trimstream.core import Summary
-from trimstream.core._seam import checked_metric, is_open_ended, summariser_of, summary_around
+from trimstream.core._seam import Accumulator
 
 from ._audit import LOGGER
 from ._elements import ROWS_READ, Reject, Shape
@@ -67,11 +67,12 @@ class SummaryCombineFn(TallyCombineFn):
         metric: str = "euclidean",
     ) -> None:
         fields = n_clusters, outlier_fraction, size, seed, n_threads, features
-        super().__init__(Recipe.checked(*fields, checked_metric(metric)))
+        super().__init__(Recipe.checked(*fields, metric))
 
     def add_input(self, accumulator: Tally, element: Any) -> Tally:
         if isinstance(element, Summary):
-            accumulator.add_summary(summariser_of(element), _shape_of(element))
+            rows = Accumulator.of(element)
+            accumulator.add_summary(rows, _shape_of(rows))
             return accumulator
         before = accumulator.n_rows
         _report(accumulator.add(element))
@@ -82,13 +83,13 @@ class SummaryCombineFn(TallyCombineFn):
         summariser, rejects = accumulator.settled()
         _report(rejects)
         summariser.compact()
-        return summary_around(summariser, open_ended=all(s is None for s in accumulator.accepted()))
+        return summariser.as_summary(open_ended=all(s is None for s in accumulator.accepted()))
 
 
-def _shape_of(summary: Summary) -> Shape:
+def _shape_of(summary: Accumulator) -> Shape:
     """That of the elements behind it, so that any tree of combiners accepts the same rows."""
-    features = summary.features
-    if is_open_ended(summary) or not features:
+    features = summary.features.shown
+    if summary.open_ended or not features:
         return None
     positional = isinstance(features, range) or features == tuple(range(len(features)))
     return len(features) if positional else frozenset(features)

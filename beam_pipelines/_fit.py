@@ -6,7 +6,6 @@ from typing import Any
 import apache_beam as beam
 
 from trimstream.core import Clustering
-from trimstream.core._seam import checked_metric, solve
 
 from ._elements import WithRejects, key_type, results_of
 from ._kmeans_parallel import oversampled_tallies
@@ -36,7 +35,7 @@ class _Fit(WithRejects):
             raise ValueError(f"method must be 'merge' or 'kmeans||', not {method!r}")
         self._method = method
         fields = n_clusters, outlier_fraction, size, seed, n_threads, features
-        self._recipe = Recipe.checked(*fields, checked_metric(metric))
+        self._recipe = Recipe.checked(*fields, metric)
 
     def display_data(self) -> dict[str, Any]:
         return {**self._recipe.display_data(), "method": self._method}
@@ -89,5 +88,5 @@ def merged_tallies(rows: Any, recipe: Recipe, method: str, keyed: bool) -> tuple
 def _solve(pair: tuple[Hashable, Tally], keyed: bool) -> Iterator[Any]:
     key, tally = pair
     summariser, rejects = tally.settled()
-    yield (key, solve(summariser)) if keyed else solve(summariser)
+    yield (key, summariser.solve()) if keyed else summariser.solve()
     yield from (reject._replace(key=key).counted() for reject in rejects)

@@ -7,7 +7,6 @@ The pilot gives the first seed, and each round's Θ. A last pass summarises arou
 from collections import defaultdict
 from collections.abc import Hashable, Iterator
 from contextlib import suppress
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 import apache_beam as beam
@@ -15,17 +14,15 @@ import numpy as np
 from apache_beam.pvalue import AsDict
 
 from trimstream.core._seam import (
-    MAX_FEATURES,
     N_ROUNDS,
     Array,
-    Arrival,
     Batch,
     Features,
     Names,
     Offer,
     Round,
     as_floats,
-    dense,
+    good_rows,
 )
 
 from ._elements import Shape, count_rows, is_result, not_a_pair, parse
@@ -74,16 +71,9 @@ def oversampled_tallies(rows: beam.PCollection, recipe: Recipe, keyed: bool) -> 
 def _open(key: Hashable, tally: Tally) -> Iterator[Any]:
     summariser, rejects = tally.settled()
     yield from (reject._replace(key=key).counted() for reject in rejects)
-    if (state := summariser.state).weight:
-        share = tally.recipe.outlier_fraction
-        if state.features.width > MAX_FEATURES or state.features.n_columns:
-            raise ValueError(
-                f'method="kmeans||" takes at most {MAX_FEATURES:,} features: use "merge"'
-            )
-        pilot = state.snapshot().sampled
-        pilot = pilot._replace(rows=dense(pilot.rows)) if state.features.sparse else pilot
-        first = Round.first(pilot, share, state.seed, state.rng())
-        yield key, _Progress(replace(state.features, sparse=False), tally.accepted(), first)
+    if summariser.weight:
+        features, first = summariser.first_round()
+        yield key, _Progress(features, tally.accepted(), first)
 
 
 def _size(element: Any) -> int:
@@ -108,8 +98,7 @@ def _clean_blocks(
         values = np.fromiter((row.get(name, 0) for row in group for name in names), object)
         batches.append((key, Batch(as_floats(values).reshape(len(group), -1), names)))
     for key, batch in batches:
-        own, good = rounds[key].features, Arrival.skipping(batch)
-        if len(matrix := (good.with_directions() if own.cosine else good).read(own, slice(None))):
+        if len(matrix := good_rows(batch, rounds[key].features)):
             yield key, matrix
 
 

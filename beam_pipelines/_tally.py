@@ -8,18 +8,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from trimstream.core._seam import (
+    Accumulator,
     Array,
-    Arrival,
-    BadRowError,
     Batch,
+    LiveClusterer,
+    LiveDetector,
     Names,
     Row,
-    Settings,
-    Summariser,
-    dense,
     mismatch,
     naturally_sorted,
-    summary_around,
 )
 
 from ._audit import Audit
@@ -45,13 +42,16 @@ class Recipe(NamedTuple):
         recipe.summariser()
         return recipe
 
-    def summariser(self) -> Summariser:
-        settings = Settings.checked(
-            self.n_clusters, self.outlier_fraction, self.size, metric=self.metric
+    def summariser(self) -> Accumulator:
+        summariser = Accumulator.for_model(
+            LiveDetector if self.detector else LiveClusterer,
+            n_clusters=self.n_clusters,
+            outlier_fraction=self.outlier_fraction,
+            size=self.size,
+            seed=self.seed,
+            n_threads=self.n_threads,
+            metric=self.metric,
         )
-        if self.detector:
-            settings = settings.for_detection()
-        summariser = Summariser.empty(settings, self.seed, self.n_threads)
         summariser.include(self.features or ())
         return summariser
 
@@ -64,12 +64,12 @@ class Tally:
 
     def __init__(self, recipe: Recipe, seeds: Array | None = None) -> None:
         self.recipe, self.seeds = recipe, seeds
-        self.by_shape: dict[Shape, Summariser] = {}
+        self.by_shape: dict[Shape, Accumulator] = {}
         self.n_rows = 0  # good or bad
         self.audit = Audit()
         # Short cuts past `parse`, for rows like the last ones.
-        self._for_dicts: Summariser | None = None
-        self._for_arrays: Summariser | None = None
+        self._for_dicts: Accumulator | None = None
+        self._for_arrays: Accumulator | None = None
 
     def add(self, element: Any) -> Sequence[Reject]:
         """Add the good rows of an element, and return the bad ones."""
@@ -96,17 +96,14 @@ class Tally:
         return ()
 
     def add_batch(self, batch: Batch, shape: Shape) -> list[Reject]:
-        summariser, rejects = self._summariser(shape), []
-        try:
-            summariser.add(Arrival.checked(batch), self.seeds)
-        except BadRowError:  # nothing was added
+        rejects = []
+        if not self._summariser(shape).add_good_rows(batch, self.seeds):
             rejects = self.audit.noted(bad_rows(batch))
-            summariser.add(Arrival.skipping(batch), self.seeds)
         self.audit.note_missing(frozenset())
         self.n_rows += batch.size
         return rejects
 
-    def add_summary(self, summariser: Summariser, shape: Shape) -> None:
+    def add_summary(self, summariser: Accumulator, shape: Shape) -> None:
         self._summariser(shape).merge(summariser)
 
     def merge(self, other: Tally) -> None:
@@ -134,19 +131,17 @@ class Tally:
         """The shape with the most rows, and any other that fits it."""
         if not self.by_shape:
             return []
-        first, *others = sorted(
-            self.by_shape, key=lambda s: (-self.by_shape[s].state.weight, repr(s))
-        )
-        shapes, features = [first], set(self.by_shape[first].state.features.names)
+        first, *others = sorted(self.by_shape, key=lambda s: (-self.by_shape[s].weight, repr(s)))
+        shapes, features = [first], set(self.by_shape[first].names)
         fixed = first is not None
         for shape in others:
-            own = set(self.by_shape[shape].state.features.names)
+            own = set(self.by_shape[shape].names)
             if own == features or (own & features and (shape is None or not fixed)):
                 shapes.append(shape)
                 fixed |= shape is not None
         return shapes
 
-    def settled(self) -> tuple[Summariser, list[Reject]]:
+    def settled(self) -> tuple[Accumulator, list[Reject]]:
         """One summary of the accepted shapes, and rejects for the rows of the others."""
         shapes, merged = self.accepted(), self.recipe.summariser()
         if shapes and shapes[0] is None and not self.by_shape[None].features.sparse:
@@ -154,7 +149,7 @@ class Tally:
             merged.include(naturally_sorted(met))
         for shape in shapes:
             merged.merge(self.by_shape[shape])
-        self.audit.report(merged.state.weight)
+        self.audit.report(merged.weight)
         misfits = (own for shape, own in self.by_shape.items() if shape not in shapes)
         return merged, [
             reject for own in misfits for reject in _rejects(own, merged.features.names)
@@ -168,20 +163,19 @@ class Tally:
         else:
             self._for_arrays = summariser
 
-    def _summariser(self, shape: Shape) -> Summariser:
+    def _summariser(self, shape: Shape) -> Accumulator:
         if shape not in self.by_shape:
             self.by_shape[shape] = self.recipe.summariser()
         return self.by_shape[shape]
 
 
-def _rejects(misfit: Summariser, accepted: Names) -> Iterator[Reject]:
+def _rejects(misfit: Accumulator, accepted: Names) -> Iterator[Reject]:
     """The rows themselves while they are few, and otherwise their summary."""
-    state, names = misfit.state, misfit.features.names
-    if not state.weight:
+    if not misfit.weight:
         return
-    reason, snapshot = mismatch(accepted, names), state.snapshot()
-    if snapshot.level or state.features.sparse:
-        yield Reject(summary_around(misfit), reason, round(state.weight))
-        return
-    for row in dense(snapshot.points.rows).tolist():
-        yield Reject(dict(zip(names, row, strict=True)), reason)
+    reason = mismatch(accepted, misfit.names)
+    rows = misfit.raw_rows()
+    if rows is None:
+        yield Reject(misfit.as_summary(), reason, round(misfit.weight))
+    else:
+        yield from (Reject(row, reason) for row in rows)

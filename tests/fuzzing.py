@@ -25,13 +25,13 @@ from tests.helpers import bags, blobs, dicts, learned
 from tests.streaming.files.test_reading import SAVED, VECTORS, npy, parquet
 from trimstream.core import Clustering
 from trimstream.core._clustering.result import clustering_document
+from trimstream.core._seam import LiveClusterer, judge_for, open_saved
 from trimstream.core._storage.container import encode
 from trimstream.streaming import OutlierDetector, RobustKMeans
 from trimstream.streaming._files.feeder import Feeder
 from trimstream.streaming._files.open import open_table
 from trimstream.streaming._files.table import Options
 from trimstream.streaming._files.writing import Labelled, write_labelled
-from trimstream.streaming._saved import any_from_bytes, judge_of
 
 _BITS = [
     *"\"'\n\r\t,;#%$-.e{}[]: \0",
@@ -75,7 +75,10 @@ def try_table(seed):
             )
             for rows in portions:
                 model.learn_many(rows.good()[0])
-            parts = (Labelled.of(table, rows, judge_of(model)[0]) for rows in portions * labelling)
+            parts = (
+                Labelled.of(table, rows, judge_for(model.clustering))
+                for rows in portions * labelling
+            )
             write_labelled(parts, io.BytesIO(), rng.choice(["a.csv", "a.jsonl", "a.parquet"]))
     except ValueError as error:
         assert str(error).startswith("file: ")
@@ -128,18 +131,18 @@ def try_saved(seed):
     content = struct.pack("<8sIQQ", magic, version, len(header), len(body)) + header + body
     try:
         with np.errstate(all="ignore"):
-            _use(any_from_bytes(content + struct.pack("<I", zlib.crc32(content))))
+            _use(open_saved(content + struct.pack("<I", zlib.crc32(content))))
     except ValueError:
         return False
     return True
 
 
 def _use(saved):
-    x = dict.fromkeys(judge_of(saved)[1][:2], 1.0)
-    judge_of(saved)[0].one(x)
+    x = dict.fromkeys(judge_for(saved).fitted_names[:2], 1.0)
+    judge_for(saved).one(x)
     if not isinstance(saved, Clustering):
-        for _ in range(600 if isinstance(saved, RobustKMeans) else 30):
-            saved.learn_one(x, t=50 if isinstance(saved.half_life, timedelta) else None)
+        for _ in range(600 if isinstance(saved, LiveClusterer) else 30):
+            saved.learn_one(x, time=50 if saved.settings.timed else None)
         saved.score_one(x)
         saved.to_bytes()
 

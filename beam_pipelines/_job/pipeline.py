@@ -11,8 +11,7 @@ import apache_beam as beam
 import numpy as np
 import pyarrow as pa
 
-from trimstream.core._seam import N_CLUSTERS, Names
-from trimstream.streaming import OutlierDetector, RobustKMeans
+from trimstream.core._seam import LiveClusterer, LiveDetector, Names, judge_for, open_saved
 from trimstream.streaming._files import (
     Block,
     Feeder,
@@ -24,8 +23,6 @@ from trimstream.streaming._files import (
     reading_options,
     write_labelled,
 )
-from trimstream.streaming._learner import around
-from trimstream.streaming._saved import judge_of
 
 from .._audit import LOGGER
 from .._elements import ROWS_READ, ROWS_REJECTED
@@ -53,10 +50,8 @@ def build(pipeline: beam.Pipeline, arguments: argparse.Namespace) -> list[str]:
 
 def _recipe(arguments: argparse.Namespace) -> Recipe:
     k, metric = arguments.n_clusters, arguments.metric
-    if arguments.detector:
-        if metric != "euclidean" or arguments.method != "merge":
-            raise ValueError("--detector goes with neither --metric nor --method")
-        k = N_CLUSTERS
+    if arguments.detector and (metric != "euclidean" or arguments.method != "merge"):
+        raise ValueError("--detector goes with neither --metric nor --method")
     own = arguments.outlier_fraction, None, arguments.seed, arguments.n_threads, None
     return Recipe.checked(k, *own, metric, arguments.detector)
 
@@ -108,20 +103,22 @@ def _dead_letter(part: Part, table: Table, block: Block, row: int) -> bytes:
 
 
 def _save(pair: tuple[None, Tally], path: str, seed: int | None) -> Any:
-    """Returns what labels the rows: a clustering, or a detector."""
+    """Returns what labels the rows: a clustering, or a saved detector."""
     summariser = pair[1].settled()[0]
-    if not summariser.state.weight:
+    if not summariser.weight:
         raise ValueError("every row is bad: --rejects shows why")
-    kind: Any = OutlierDetector if summariser.state.settings.auto_units else RobustKMeans
-    model = around(kind, summariser, seed)
+    kind: Any = LiveDetector if pair[1].recipe.detector else LiveClusterer
+    model = summariser.as_model(kind, seed)
     model.refresh()
     with created(path) as stream:
         stream.write(model.to_bytes())
-    return getattr(model, "clustering", model)
+    return model.clustering if isinstance(model, LiveClusterer) else model.to_bytes()
 
 
 def _label(part: Part, options: Options, saved: Any, prefix: str) -> None:
-    (judge, features), name = judge_of(saved), part.name(prefix, part.suffix)
+    judge = judge_for(open_saved(saved) if isinstance(saved, bytes) else saved)
+    features = judge.fitted_names
+    name = part.name(prefix, part.suffix)
     with opened(part.path, options) as table, created(name) as stream:
         portions = Feeder(table, features, loose=judge.features.sparse).rows(True, part.span)
         parts = (Labelled.of(table, rows, judge) for rows in portions)

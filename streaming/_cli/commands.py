@@ -12,7 +12,7 @@ import numpy as np
 import pyarrow as pa
 
 from trimstream import core
-from trimstream.core._seam import Batch, Judge, read_saved, replacing
+from trimstream.core._seam import Batch, Judge, LiveClusterer, judge_for, open_saved, replacing
 
 from .._files import (
     Feeder,
@@ -24,8 +24,6 @@ from .._files import (
     reading_options,
     write_labelled,
 )
-from .._model import RobustKMeans
-from .._saved import any_from_bytes, judge_of
 from .files import check_plot, print_notes, reading, save_plot, shown
 from .report import BadRows, note, print_choice
 
@@ -36,7 +34,8 @@ def label(arguments: Namespace) -> None:
     check_outputs([arguments.model, *paths], [output])
     if endings(output)[0] == ".json":
         note(f"{output} gets JSON Lines, with one object on each line")
-    judge, features = judge_of(read_saved(arguments.model, any_from_bytes))
+    judge = judge_for(open_saved(arguments.model))
+    features = judge.fitted_names
     if not features:
         raise ValueError(f"{arguments.model}: the model has learned no rows")
     if arguments.metric not in (None, metric := "cosine" if judge.features.cosine else "euclidean"):
@@ -92,7 +91,7 @@ def merge(arguments: Namespace) -> None:
     """Make one model, or one detector, that has learned the rows of several."""
     check_outputs([], [arguments.output])
     first, *others = arguments.models
-    if isinstance(model := read_saved(first, any_from_bytes), core.Clustering):
+    if isinstance(model := open_saved(first), core.Clustering):
         raise ValueError(f"{first}: an exported clustering has no rows to merge")
     for path in others:
         other: Any = model.load(path)
@@ -104,8 +103,8 @@ def merge(arguments: Namespace) -> None:
     model.save(arguments.output)
 
 
-def _trained(path: str) -> RobustKMeans:
-    model = RobustKMeans.load(path)
+def _trained(path: str) -> LiveClusterer:
+    model = LiveClusterer.load(path)
     if not model.clustering.weights.any():
         raise ValueError(f"{path}: the model has learned no rows")
     return model

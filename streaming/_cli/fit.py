@@ -10,11 +10,16 @@ from typing import Any
 
 import numpy as np
 
-from trimstream.core._seam import Array, Batch, Features, plot_clusters, robust_scales
+from trimstream.core._seam import (
+    Array,
+    Batch,
+    Features,
+    LiveClusterer,
+    plot_clusters,
+    robust_scales,
+)
 
 from .._files import Feeder, Table, check_outputs, parts_in, reading_options, suspects
-from .._learner import publisher_of
-from .._model import RobustKMeans
 from .files import check_plot, reading, save_plot, shown
 from .learning import Checkpoints, LateRows, started
 from .report import BadRows, note, print_clustering
@@ -27,19 +32,20 @@ Marked = tuple[Batch, Array | None, Array | None]  # with weights and times
 def fit(arguments: Namespace) -> None:
     """Cluster the rows of files, in one pass."""
     paths = _checked_paths(arguments)
-    model = started(RobustKMeans, arguments)
-    files = _Files(arguments, paths, publisher_of(model).summariser.state.features)
+    model = started(LiveClusterer, arguments)
+    files = _Files(arguments, paths, model.features)
     batches, progress, late = iter(files), Checkpoints(arguments), LateRows(model)
-    if arguments.standardise and not model.scales:
-        if arguments.resume or model.metric == "cosine":
+    if arguments.standardise and not model.parameters.scales:
+        if arguments.resume or model.parameters.metric == "cosine":
             cause = (
                 f"{arguments.resume} is without it" if arguments.resume else "the metric is cosine"
             )
             raise ValueError(f"--standardise cannot start here: {cause}")
-        model.scales, batches = _scales(arguments, paths, batches)
+        scales, batches = _scales(arguments, paths, batches)
+        model.change({"scales": scales})
     for batch, weights, times in batches:
         late.check(times)
-        model.learn_many(batch, weights, t=times)
+        model.learn_many(batch, weights, times)
         progress.count(batch.size, model)
     model.n_skipped += files.n_skipped
     model.refresh()
@@ -112,21 +118,16 @@ def _scales(
     return robust_scales(own[0] for own in held), chain(held, batches)
 
 
-def _check_budget(model: RobustKMeans) -> None:
-    state = publisher_of(model).summariser.state
-    if (
-        (share := model.outlier_fraction)
-        and state.weight > 1
-        and not state.budget(share, state.weight)
-    ):
-        enough = math.ceil(1000 / state.weight) / 1000
+def _check_budget(model: LiveClusterer) -> None:
+    if (share := model.parameters.outlier_fraction) and model.weight > 1 and not model.budget:
+        enough = math.ceil(1000 / model.weight) / 1000
         note(
-            f"a share of {share:g} is less than one of these {state.weight:g} rows, so none is "
+            f"a share of {share:g} is less than one of these {model.weight:g} rows, so none is "
             f"left out; --outliers {enough:g} would leave out one"
         )
 
 
-def _print(model: RobustKMeans, n_rows: int, n_skipped: int, as_json: bool) -> None:
+def _print(model: LiveClusterer, n_rows: int, n_skipped: int, as_json: bool) -> None:
     clustering = model.clustering
     if as_json:
         wide = not isinstance(clustering.centers, np.ndarray)
@@ -135,8 +136,6 @@ def _print(model: RobustKMeans, n_rows: int, n_skipped: int, as_json: bool) -> N
         report |= {"centers": centers, "weights": clustering.weights.tolist()}
         print(json.dumps({**report, "radius": clustering.radius, "cost": clustering.cost}))
         return
-    units = "; the radius and the cost are in standardised units" * bool(model.scales)
+    units = "; the radius and the cost are in standardised units" * bool(model.parameters.scales)
     print(f"{n_rows:,} rows clustered, {n_skipped:,} skipped{units}")
-    print_clustering(
-        clustering, model.centers if publisher_of(model).summariser.features.sparse else None
-    )
+    print_clustering(clustering, model.centers if model.features.sparse else None)

@@ -2,14 +2,15 @@
 
 import math
 from argparse import Namespace
+from typing import TypeVar
 
 import numpy as np
 
-from trimstream.core._seam import Array, whole_number
+from trimstream.core._seam import Array, LiveModel, whole_number
 
-from .._learner import Kind, Learner, publisher_of
 from .report import note
 
+Kind = TypeVar("Kind", bound=LiveModel)
 _FADED = 20  # half-lives
 _FLAGS = {
     "n_clusters": "-k",
@@ -29,11 +30,11 @@ def started(cls: type[Kind], arguments: Namespace) -> Kind:
     given = {name: value for name in _FLAGS if (value := vars(arguments).get(name)) is not None}
     model = cls.load(arguments.resume) if arguments.resume else cls(**given)
     for name, value in given.items():
-        if value != (saved := getattr(model, name)):
+        if value != (saved := getattr(model.parameters, name)):
             raise ValueError(f"{_FLAGS[name]} is {value}, but {arguments.resume} has {saved}")
-    if arguments.seed is not None and arguments.seed != model.seed:
-        model.seed = arguments.seed
-    timed = publisher_of(model).summariser.state.settings.timed
+    if arguments.seed is not None and arguments.seed != model.parameters.seed:
+        model.change({"seed": arguments.seed})
+    timed = model.settings.timed
     if timed and not arguments.time:
         raise ValueError(f"{arguments.resume or 'a span'} forgets by the clock: give --time COLUMN")
     if arguments.time and not timed:
@@ -46,7 +47,7 @@ class Checkpoints:
         self._path, self._interval = arguments.save, arguments.checkpoint or math.inf
         self.n_rows = self._saved_at = 0
 
-    def count(self, n_rows: int, model: Learner) -> None:
+    def count(self, n_rows: int, model: LiveModel) -> None:
         self.n_rows += n_rows
         if self.n_rows - self._saved_at >= self._interval:
             model.save(self._path)
@@ -56,10 +57,9 @@ class Checkpoints:
 class LateRows:
     """Gives one note if rows come too late to count, as all do after a time far in the future."""
 
-    def __init__(self, model: Learner) -> None:
-        state = publisher_of(model).summariser.state
-        self._now = state.now
-        self._horizon = state.settings.window or _FADED * (state.settings.half_life or 0.0)
+    def __init__(self, model: LiveModel) -> None:
+        self._now = model.now
+        self._horizon = model.settings.window or _FADED * (model.settings.half_life or 0.0)
 
     def check(self, times: Array | None) -> None:
         if times is None or not len(times):

@@ -1,13 +1,12 @@
 """What the commands print. Text from a file is never markup, nor a code for the terminal."""
 
 import sys
-from collections.abc import Iterable, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 
 import numpy as np
 
 from trimstream.core import Choice, Clustering
 
-from .._clusters import Centers
 from .._files import Portion
 
 _N_SHOWN = 5
@@ -47,7 +46,9 @@ class BadRows:
         return f"{self.count:,} bad row{plural}, at {places} ({first}{self._reason})"
 
 
-def print_clustering(clustering: Clustering, sparse: Centers | None) -> None:
+def print_clustering(
+    clustering: Clustering, sparse: dict[int, dict[Hashable, float]] | None
+) -> None:
     """Of `sparse` centres, only the largest features are shown."""
     if sparse is None:
         _print_centers(clustering)

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from trimstream.core._seam import dense
+from trimstream.core._seam import LiveDetector, dense
 
 from .._files import (
     Feeder,
@@ -25,8 +25,6 @@ from .._files import (
     suspects,
     write_labelled,
 )
-from .._learner import publisher_of
-from .._outlier_detector import OutlierDetector
 from .._signals import handling, unwind
 from .files import print_notes, reading, shown
 from .learning import Checkpoints, LateRows, started
@@ -41,7 +39,7 @@ def watch(arguments: Namespace) -> None:
     path, options = arguments.file, reading_options(arguments)._replace(eager=True)
     check_outputs([path], [arguments.save, "-"])
     check_outputs(filter(None, [arguments.resume]), ["-"])
-    watcher = _Watcher(started(OutlierDetector, arguments), arguments)
+    watcher = _Watcher(started(LiveDetector, arguments), arguments)
     with watcher.stopping():
         _warm_up()
         with reading(path, options) as table:
@@ -49,7 +47,7 @@ def watch(arguments: Namespace) -> None:
 
 
 class _Watcher:
-    def __init__(self, detector: OutlierDetector, arguments: Namespace) -> None:
+    def __init__(self, detector: LiveDetector, arguments: Namespace) -> None:
         self._detector = detector
         self._arguments = arguments
         self._progress, self._late = Checkpoints(arguments), LateRows(detector)
@@ -63,7 +61,7 @@ class _Watcher:
                 yield
             finally:
                 self._busy = True
-                if self._arguments.save and publisher_of(self._detector).summariser.state.clock:
+                if self._arguments.save and self._detector.n_rows:
                     self._detector.save(self._arguments.save)
                 if self._bad.count:
                     note(f"{shown(self._arguments.file)}: no score for {self._bad}")
@@ -72,7 +70,7 @@ class _Watcher:
         if not table.names:
             return
         arguments, self._bad = self._arguments, BadRows(table.unit)
-        known = publisher_of(self._detector).summariser.features.names
+        known = self._detector.features.names
         if table.is_empty and not known:
             return
         marks = {"weight": arguments.weight, "time": arguments.time}
@@ -102,7 +100,7 @@ class _Watcher:
             if score > self._arguments.only_outliers:
                 added["blame"][row] = str(next(iter(detector.explain_one(x)), ""))
             weight = 1.0 if rows.weights is None else rows.weights[row]
-            detector.learn_one(x, weight, t=None if rows.times is None else rows.times[row])
+            detector.learn_one(x, weight, None if rows.times is None else rows.times[row])
         hidden = [
             row
             for row, odd in enumerate(added["outlier"])
@@ -121,7 +119,7 @@ class _Watcher:
 
 def _warm_up() -> None:
     """Load the kernels, or compile them, before the first row waits for that."""
-    detector = OutlierDetector(seed=0)
+    detector = LiveDetector(seed=0)
     for size in (100, 3000):
         detector.learn_many(np.random.default_rng(0).normal(size=(size, 2)))
         detector.score_one({0: 0.0, 1: 0.0})

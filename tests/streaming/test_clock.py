@@ -9,8 +9,8 @@ import pandas as pd
 import pytest
 
 from tests.helpers import blobs, dicts
+from trimstream.core._seam import open_saved
 from trimstream.streaming import OutlierDetector, RobustKMeans
-from trimstream.streaming._learner import publisher_of
 
 START, HOUR = datetime(2026, 3, 1), timedelta(hours=1)
 MEMORIES = [{"half_life": HOUR}, {"window": 4 * HOUR}]
@@ -21,7 +21,7 @@ def hours(values):
 
 
 def weight(model):
-    return publisher_of(model).summariser.state.weight
+    return open_saved(model.to_bytes()).weight
 
 
 @pytest.mark.parametrize("n", [300, 50_000])

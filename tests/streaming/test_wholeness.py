@@ -14,8 +14,8 @@ from sklearn.metrics import adjusted_rand_score
 from benchmarks.quality import in_parts
 from tests.helpers import blobs, dicts, learned
 from trimstream.core import trimmed_cost
+from trimstream.core._seam import open_saved
 from trimstream.streaming import OutlierDetector, RobustKMeans
-from trimstream.streaming._learner import publisher_of
 
 KINDS = [partial(RobustKMeans, 3, seed=0, size=256), partial(OutlierDetector, seed=0)]
 
@@ -29,7 +29,7 @@ def frequent_switches():
 
 
 def weight(model):
-    return publisher_of(model).summariser.state.weight
+    return open_saved(model.to_bytes()).weight
 
 
 @pytest.mark.parametrize("make", KINDS)

@@ -12,8 +12,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 from tests.helpers import COMMAND, FRAME
+from trimstream.core._seam import open_saved
 from trimstream.streaming import OutlierDetector
-from trimstream.streaming._learner import publisher_of
 
 PIPES = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
 ODD = pd.concat([FRAME, pd.DataFrame({"a": [20, None], "b": [900, 1], "id": "=odd"})])
@@ -48,7 +48,7 @@ def test_it_resumes_on_json_lines_and_prints_only_outliers(run):
 def test_it_forgets_by_a_time_column(run):
     FRAME.assign(at=np.arange(900) * 60).to_csv("timed.csv", index=False)
     run("watch timed.csv --time at --window 2h --save model")
-    assert 120 <= publisher_of(OutlierDetector.load("model")).summariser.state.weight <= 135
+    assert 120 <= open_saved("model").weight <= 135
 
 
 @pytest.mark.parametrize("command", ["watch", "fit -k 3"])
@@ -79,7 +79,7 @@ def test_a_slow_pipe_is_answered_row_by_row_and_a_signal_saves(tmp_path, number)
         ]
         process.send_signal(number)
         assert process.wait() == 128 + number
-    assert publisher_of(OutlierDetector.load(tmp_path / "model")).summariser.state.clock == 2
+    assert open_saved(tmp_path / "model").n_rows == 2
 
 
 def test_label_answers_a_slow_pipe_too(run):

@@ -8,7 +8,7 @@ from typing import Any, Self
 from trimstream.core import trimmed_cost
 from trimstream.core._seam import distances_to
 
-from ._model import RobustKMeans
+from ._river.robust_kmeans import RobustKMeans
 
 try:
     from sklearn.base import (
@@ -24,6 +24,9 @@ except ImportError as error:
     raise ImportError(
         "TrimmedKMeans needs scikit-learn: install trimstream's extra 'sklearn'"
     ) from error
+
+_N_SEEDS = 2**31 - 1  # as many as a `RandomState` draws from on any platform
+_FOLLOWED = ("n_clusters", "outlier_fraction", "metric")  # `set_params` between two partial fits
 
 
 class TrimmedKMeans(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, BaseEstimator):
@@ -46,7 +49,7 @@ class TrimmedKMeans(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMi
     labels_ : array of shape (n_samples,)
         For the rows of the last `fit` or `partial_fit`.
     inertia_ : float
-        The trimmed cost of all the rows so far. Of many, it is an estimate.
+        The trimmed cost of all the rows so far. It is an estimate once they outgrow the summary.
 
     Examples
     --------
@@ -77,18 +80,18 @@ class TrimmedKMeans(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMi
 
     def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
         """Cluster these rows, and forget any earlier ones."""
-        model, X = self._new_model(), self._checked(X, reset=True)
+        model = self._new_model()
+        X = self._checked(X, reset=True)
         model.learn_many(X, sample_weight)
         model.refresh()
         return self._fitted(model, X)
 
     def partial_fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
         """Add these rows to the earlier ones. A cluster keeps its label."""
-        first = not hasattr(self, "_model")
-        model, X = self._new_model() if first else self._model, self._checked(X, reset=first)
-        model.mutate(
-            {name: getattr(self, name) for name in ("n_clusters", "outlier_fraction", "metric")}
-        )
+        is_first = not hasattr(self, "_model")
+        model = self._new_model() if is_first else self._model
+        X = self._checked(X, reset=is_first)
+        model.mutate({name: getattr(self, name) for name in _FOLLOWED})
         model.learn_many(X, sample_weight)
         return self._fitted(model, X)
 
@@ -108,9 +111,15 @@ class TrimmedKMeans(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMi
 
     def _new_model(self) -> RobustKMeans:
         seed = self.random_state
-        seed = seed if isinstance(seed, Integral) else check_random_state(seed).randint(2**31 - 1)
-        own = {"seed": int(seed), "metric": self.metric, "init": self.init}
-        return RobustKMeans(self.n_clusters, self.outlier_fraction, **own)
+        if not isinstance(seed, Integral):
+            seed = check_random_state(seed).randint(_N_SEEDS)
+        return RobustKMeans(
+            n_clusters=self.n_clusters,
+            outlier_fraction=self.outlier_fraction,
+            seed=int(seed),
+            metric=self.metric,
+            init=self.init,
+        )
 
     def _checked(self, X: Any, reset: bool = False) -> Any:
         if not reset:
@@ -125,7 +134,9 @@ class TrimmedKMeans(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMi
         clustering = model.clustering
         if not len(clustering.weights):
             raise ValueError("nothing to cluster: every sample weight is zero, or every row is")
-        self._model, self._n_features_out = model, len(clustering.weights)
-        self.cluster_centers_, self.inertia_ = clustering.centers.copy(), clustering.cost
+        self._model = model
+        self._n_features_out = len(clustering.weights)
+        self.cluster_centers_ = clustering.centers.copy()
+        self.inertia_ = clustering.cost
         self.labels_ = model.predict_many(X)
         return self

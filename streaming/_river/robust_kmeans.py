@@ -2,32 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from dataclasses import replace
+from collections.abc import Hashable, Mapping
 from datetime import timedelta
 from typing import Any
 
 from river import base
 
 from trimstream.core import Clustering, Summary
-from trimstream.core._seam import (
-    BadRowError,
-    Batch,
-    Features,
-    Row,
-    Settings,
-    checked_init,
-    checked_metric,
-    named_like,
-    summary_around,
-)
+from trimstream.core._seam import LiveClusterer, Row
 
-from ._clusters import Centers, ClusterPublisher, as_dicts
-from ._learner import Learner
-from ._publishing import Publisher
+from .base import Face, shaped_like
 
 
-class RobustKMeans(Learner, base.Clusterer):
+class RobustKMeans(Face, base.Clusterer):
     """k-means that outliers cannot break, in one pass and in bounded memory.
 
     Rows go into a small summary, which is solved when the model is read. The farthest
@@ -72,16 +59,18 @@ class RobustKMeans(Learner, base.Clusterer):
     """
 
     __module__ = "trimstream.streaming"  # for pickles to name
-    _KIND, _PUBLISHER = "model", ClusterPublisher
-    _FIXED = ("half_life", "window", "size", "scales", "metric")
-    _publisher: ClusterPublisher
+    _LIVE_KIND = LiveClusterer
+    _live: LiveClusterer
 
     n_clusters: int
     outlier_fraction: float
     half_life: float | timedelta | None
     window: int | timedelta | None
+    seed: int | None
     size: int | None
     scales: Mapping[Any, float] | None
+    on_invalid: str
+    n_threads: int | None
     metric: str = "euclidean"  # these two defaults serve the pickles of format version 1
     init: Any = None
 
@@ -113,71 +102,37 @@ class RobustKMeans(Learner, base.Clusterer):
             metric=metric,
             init=init,
         )
-        if init is not None:
-            self._publisher.start_from(checked_init(init, n_clusters, self._summariser.features))
 
     def predict_one(self, x: Row, *, nearest: bool = False) -> int:
         """The label of the nearest centre; -1 for an outlier, unless `nearest` is set."""
-        try:
-            return self._publisher.read_live(False).one(x, nearest)[0]
-        except BadRowError:
-            if self.on_invalid == "raise":
-                raise
-            return -1
+        return self._live.predict_one(x, nearest)
 
     def predict_many(self, X: Any, *, nearest: bool = False) -> Any:
         """The label of each row: an array for an array, and a series for a data frame."""
-        return self._judge_many(X, "cluster", nearest)
+        batch = self._live.batch_of(X)
+        labels = self._live.judge_many(batch, scores=False, nearest=nearest).labels
+        return shaped_like(batch, labels, "cluster")
 
     @property
-    def centers(self) -> Centers:
+    def centers(self) -> dict[int, dict[Hashable, float]]:
         """A copy of the published centres, as `{label: {feature: value}}`."""
-        return self._publisher.centers
+        return self._live.centers
 
     @property
     def generations(self) -> dict[int, int]:
         """For each label, a count that rises whenever it passes to another cluster."""
-        return dict(enumerate(self._publisher.publication.generations.tolist()))
+        return dict(enumerate(self._live.publication.generations.tolist()))
 
     @property
     def clustering(self) -> Clustering:
         """The published clustering, which all labels and scores come from."""
-        return self._publisher.publication.clustering
+        return self._live.clustering
 
     @property
     def summary(self) -> Summary:
         """A copy of the summary of every row so far."""
-        return summary_around(self._summariser.copy(), not self._tabular)
+        return self._live.summary
 
     @property
     def _mutable_attributes(self) -> set[str]:
-        return {*super()._mutable_attributes, "n_clusters", "init"}
-
-    @staticmethod
-    def _settings(parameters: dict[str, Any]) -> Settings:
-        own = (
-            parameters[name]
-            for name in ("n_clusters", "outlier_fraction", "size", "half_life", "window")
-        )
-        return Settings.checked(*own, metric=checked_metric(parameters.get("metric", "euclidean")))  # type: ignore[misc]
-
-    def _adopt(self, publisher: Publisher) -> None:
-        super()._adopt(publisher)
-        if self.init is None and self._publisher.init is not None:  # it comes from a file
-            vars(self)["init"] = as_dicts(self._publisher.init)
-
-    def _batch(self, X: Any) -> Batch:
-        batch, init = super()._batch(X), self._publisher.init
-        if init is not None and not batch.open_ended and not self._summariser.features.names:
-            named_like(
-                init, Features(batch.names, sparse=batch.n_columns > 0, n_columns=batch.n_columns)
-            )
-        return batch
-
-    def _change(self, changes: dict[str, Any]) -> None:
-        init, k = changes.get("init", self.init), changes.get("n_clusters", self.n_clusters)
-        form = replace(self._summariser.features, names=())
-        start = None if init is None else checked_init(init, k, form)
-        super()._change(changes)
-        if "init" in changes:
-            self._publisher.start_from(start)
+        return super()._mutable_attributes | {"n_clusters", "size", "scales", "metric", "init"}

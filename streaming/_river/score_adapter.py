@@ -7,7 +7,7 @@ from river import base
 
 from trimstream.core._seam import Row
 
-from ._model import RobustKMeans
+from .robust_kmeans import RobustKMeans
 
 
 class RobustKMeansDetector(base.AnomalyDetector):

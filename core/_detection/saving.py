@@ -1,0 +1,49 @@
+"""A scorer, to and from the documents of the file format."""
+
+import numpy as np
+
+from .._rows.features import Features
+from .._rows.units import Units
+from .._storage.arrays import amounts, plain_rows
+from .._storage.container import Document, require
+from .blend import Blend
+from .landscape import Landscape
+from .scorer import Scorer
+from .threshold import Threshold
+
+# No survey gives values beyond these, and within them every score is finite.
+_LARGEST_FACTOR = 1e171
+_LARGEST_IN_UNITS = 1e19
+_LEAST_SPREAD = 1e-9
+_MALFORMED = "the scorer is malformed"
+
+
+def scorer_document(scorer: Scorer) -> Document:
+    landscape = scorer.landscape
+    return {
+        "units": np.array(landscape.units),
+        "centers": landscape.centers,
+        "shares": landscape.shares,
+        "spreads": landscape.spreads,
+        "n_rows": landscape.n_rows,
+        "blend": tuple(scorer.blend),
+    }
+
+
+def scorer_from(document: Document, features: Features, n_threads: int | None) -> Scorer:
+    """`features` are the summary's, of which the scorer may know only the first."""
+    unit_lines = plain_rows(document["units"], features, _LARGEST_FACTOR)
+    centers = plain_rows(document["centers"], features, _LARGEST_IN_UNITS)
+    n_clusters, width = centers.shape
+    require(n_clusters and unit_lines.shape == (len(Units._fields), width), _MALFORMED)
+    units = Units(*unit_lines)
+    shares = amounts(document["shares"], n_clusters)
+    spreads = amounts(document["spreads"], n_clusters)
+    require((abs(units.limits) < _LARGEST_IN_UNITS).all(), _MALFORMED)
+    require((spreads > _LEAST_SPREAD).all(), _MALFORMED)
+    (n_rows,) = amounts(np.array([document["n_rows"]], float), 1).tolist()
+    blend = Blend._make(amounts(np.array(document["blend"], float), len(Blend._fields)).tolist())
+    landscape = Landscape(units, centers, shares, spreads, n_rows)
+    known_features = Features(features.names[:width])
+    # The saved blend is already divided by the threshold.
+    return Scorer(landscape, blend, Threshold(1.0), known_features, n_threads)

@@ -1,1 +1,0 @@
-"""What gives rows their labels and scores."""

@@ -1,0 +1,1 @@
+"""River's faces of the live models."""

@@ -1,0 +1,75 @@
+"""The anomaly detector that needs no k and no scales."""
+
+from __future__ import annotations
+
+from datetime import timedelta
+
+from river import base
+
+from trimstream.core._seam import LiveDetector
+
+from .base import Face
+
+
+class OutlierDetector(Face, base.AnomalyDetector):
+    """Scores how odd each row is, in one pass and in bounded memory. Above 1 is an outlier.
+
+    It finds each column's unit, and clusters the rows finely. A row scores high if it is far from
+    the nearest fifth of the rows, or far out for the spread of every cluster. The first 20 rows or
+    so score 0.
+
+    Parameters
+    ----------
+    outlier_fraction
+        About this share of the ordinary rows score above 1.
+    half_life
+        Halve a row's weight every this many rows, or after this `timedelta`.
+    window
+        Keep the last `window` rows, or this `timedelta`, and at most an eighth as much again.
+    seed
+        Makes every result repeatable.
+    on_invalid
+        "raise" for a `ValueError` on a bad row. "skip" to count it in `n_skipped` instead of
+        learning it, and to give it the score 0.
+    n_threads
+        The default is one for each core. It never changes a result.
+
+    Examples
+    --------
+    >>> detector = OutlierDetector(seed=0)
+    >>> for minute in range(500):
+    ...     detector.learn_one({"volts": 230 + minute % 7, "amps": 0.01 * (minute % 5)})
+    >>> odd = {"volts": 233, "amps": 0.5}
+    >>> detector.score_one(odd) > 1, next(iter(detector.explain_one(odd)))
+    (True, 'amps')
+
+    """
+
+    __module__ = "trimstream.streaming"  # for pickles to name
+    _LIVE_KIND = LiveDetector
+
+    outlier_fraction: float
+    half_life: float | timedelta | None
+    window: int | timedelta | None
+    seed: int | None
+    on_invalid: str
+    n_threads: int | None
+
+    def __init__(
+        self,
+        outlier_fraction: float = 0.05,
+        half_life: float | timedelta | None = None,
+        window: int | timedelta | None = None,
+        seed: int | None = None,
+        *,
+        on_invalid: str = "raise",
+        n_threads: int | None = None,
+    ) -> None:
+        self._start(
+            outlier_fraction=outlier_fraction,
+            half_life=half_life,
+            window=window,
+            seed=seed,
+            on_invalid=on_invalid,
+            n_threads=n_threads,
+        )
