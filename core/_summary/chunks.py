@@ -17,8 +17,9 @@ from .._solver.points import Points
 from .buffer import Buffer
 from .history import History, Piece
 from .layer import Layer
+from .limits import Limits
 from .seeds import PROBE_SIZE, Seeds, near_seeds, pilot_of
-from .settings import Limits, Settings
+from .settings import Settings
 
 _LONGEST_PIECE = 2**17
 _SHARING = 16  # pieces that try the same seeds
@@ -101,7 +102,7 @@ class Reducer(NamedTuple):
             due = clock % (_SHARING * min(self.limits.chunk, _LONGEST_PIECE)) < n_rows
             if due and seeds is None and n_rows > self.most_raw and not settings.auto_units:
                 take = partial(_points_at, part)
-                seeds = shared = near_seeds(take, part.weights, self.limits.quota.near, rng)
+                seeds = shared = near_seeds(take, part.weights, self.limits.quota.n_near_seeds, rng)
             held *= settings.fading(max(time - now, 0))
             yield partial(self._piece, part, time, held, rng, seeds, shared)
             clock += n_rows
@@ -125,7 +126,7 @@ class Reducer(NamedTuple):
         if points.size <= self.most_raw:
             return Piece(n_rows, time, Layer.of_raw(points, settings.exact_sample), shared)
         if seeds is None and not settings.auto_units:
-            seeds = _seeds_for(points, shared, limits.quota.near, rng)
+            seeds = _seeds_for(points, shared, limits.quota.n_near_seeds, rng)
         share = 1.0 if settings.window else 1 / (1 + held / points.weight)
         # Rounded up to a few fixed steps, so that rounding in `held` cannot make batches matter.
         share = 2 ** (math.ceil(4 * math.log2(max(share, 1e-9)) - 0.037) / 4)

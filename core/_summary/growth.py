@@ -10,6 +10,7 @@ from .._kernels.sparse import Sparse
 from .._rows.arrival import Arrival
 from .buffer import Buffer
 from .chunks import Chunk, Reducer
+from .limits import dense_bytes, dense_limits
 from .seeds import Seeds
 from .settings import Settings
 from .state import State
@@ -26,8 +27,8 @@ def with_names(state: State, names: Sequence[Hashable], depth: float | None = No
     if (features := state.features.including(names)) is state.features:
         return state
     if not features.sparse:
-        state.settings.check_room(features.width)
-        if state.buffer.size >= state.settings.limits(features.width).chunk:
+        state.settings.check_memory(features.width, dense_bytes(state.settings, features.width))
+        if state.buffer.size >= dense_limits(state.settings, features.width).chunk:
             state = flushed(state)
     return state._replace(features=features, buffer=state.buffer.widened(features.width))
 
@@ -103,7 +104,7 @@ def _chunk_length(settings: Settings, start: int, most: int) -> int:
 
 def _absorbing(state: State, chunks: list[Chunk], seeds: Array | None) -> State:
     history, limits, features = state.history, state.limits, state.features
-    imposed = None if seeds is None else Seeds(seeds[: limits.quota.cells // 6 + 1])
+    imposed = None if seeds is None else Seeds(seeds[: limits.quota.n_cells // 6 + 1])
     reducer = Reducer(state.settings, limits, state.seed, limits.size // 2, imposed)
     for piece in reducer.pieces(chunks, history):
         history = history.followed_by(piece, state.settings)

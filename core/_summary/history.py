@@ -9,8 +9,9 @@ import numpy as np
 
 from .._rows.times import LATEST
 from .layer import Layer
+from .limits import Limits
 from .seeds import Seeds
-from .settings import Limits, Settings
+from .settings import Settings
 from .stack import Stack, within
 
 _NEGLIGIBLE = 2.0**-60  # decayed this far below the newest rows, a point can change no sum

@@ -14,10 +14,10 @@ from .._kernels.rows import doubles
 from .._kernels.sparse import Sparse
 from .._rows.units import Units
 from .._solver.points import Points, draw_evenly
+from .limits import Quota
 from .reduction import reduced, reduced_in_units
 from .sample import Sample
 from .seeds import near_seeds
-from .settings import Quota
 
 _UNIT_ROWS = 2048
 
@@ -75,7 +75,7 @@ class Layer(NamedTuple):
         if self.sample.exact and not isinstance(points.rows, Sparse):
             cells = reduced_in_units(points, units_of(self.sampled, rng), quota, rng)
         else:
-            seeds = near_seeds(points.take, points.weights, quota.near, rng)
+            seeds = near_seeds(points.take, points.weights, quota.n_near_seeds, rng)
             cells = reduced(points, seeds.rows, quota, rng)
         heirs, anchors = cells.owners, cells.points.rows
         farthest = np.zeros(len(anchors))

@@ -20,8 +20,8 @@ from .._kernels.sparse import Sparse
 from .._kernels.sums import add_to_totals, means, totals
 from .._rows.units import Units
 from .._solver.points import Points
+from .limits import Quota
 from .seeds import CEILING, FLOOR, PROBE_SIZE, far_seeds, near_seeds, typical
-from .settings import Quota
 
 _FAINT = 0.01  # of a cell's deviation: a sparse mean's smaller values only name rare words
 _NEAR_RINGS = 3  # up to the ceiling
@@ -48,7 +48,7 @@ def reduced(points: Points, seeds: Array, quota: Quota, rng: np.random.Generator
     sums, far = np.zeros((n_near, 3)), np.empty(points.size, np.int64)
     measured = frozen(points.weights), points.spreads, distances
     far = far[: _ring(*measured, FLOOR * scale, edges, cells, tiers, sums, far)]
-    room = quota._replace(cells=quota.cells - n_near)
+    room = quota._replace(n_cells=quota.n_cells - n_near)
     more, own, distances = _far_cells(points.take(far), seeds, scale, room, rng)
     cells[far] = own + n_near
     weights, costs, farthest = np.hstack(
@@ -62,7 +62,7 @@ def reduced(points: Points, seeds: Array, quota: Quota, rng: np.random.Generator
     spreads = np.maximum(costs[used] / weights[used] - lengths, 0.0)
     reaches = np.sqrt(farthest[used]) + np.sqrt(lengths)
     if isinstance(rows, Sparse):  # a mean has every word of its rows, so the rarer ones go
-        lost = paired_distances(rows, rows := rows.pruned(quota.terms, _FAINT * np.sqrt(spreads)))
+        lost = paired_distances(rows, rows := rows.pruned(quota.n_terms, _FAINT * np.sqrt(spreads)))
         spreads, reaches = spreads + lost, reaches + np.sqrt(lost)
     return Reduction(Points(rows, weights[used], spreads), reaches, owners, tiers)
 
@@ -72,7 +72,7 @@ def reduced_in_units(
 ) -> Reduction:
     """Group the points by their distances in `units`, and average them as they are."""
     scaled = points._replace(rows=units.applied(points.rows))
-    seeds = near_seeds(scaled.take, scaled.weights, quota.near, rng)
+    seeds = near_seeds(scaled.take, scaled.weights, quota.n_near_seeds, rng)
     found = reduced(scaled, seeds.rows, quota, rng)
     members = np.empty(found.points.size, np.intp)
     members[found.owners] = np.arange(points.size)
@@ -84,8 +84,8 @@ def _far_cells(
     far: Points, first: Array, scale: float, quota: Quota, rng: np.random.Generator
 ) -> tuple[Array, Array, Array]:
     """The seed of each cell, each point's cell, and its distance from that seed."""
-    count = min(quota.far, 24 + far.size // 8)
-    if far.size <= min(4 * count, quota.cells):  # with their rings, seeds would save little
+    count = min(quota.n_far_seeds, 24 + far.size // 8)
+    if far.size <= min(4 * count, quota.n_cells):  # with their rings, seeds would save little
         return doubles(far.rows), np.arange(far.size), far.spreads
     seeds = join_rows([first, far_seeds(far, first, count, CEILING * scale, rng)])
     labels, distances = nearest(far.rows, seeds)
@@ -95,7 +95,7 @@ def _far_cells(
     while True:
         keys = rings * len(seeds) + labels
         used = np.bincount(keys) > 0
-        if np.count_nonzero(used) <= quota.cells or rings.max() <= 1:
+        if np.count_nonzero(used) <= quota.n_cells or rings.max() <= 1:
             return seeds[np.flatnonzero(used) % len(seeds)], (used.cumsum() - 1)[keys], distances
         rings = (rings + 1) // 2  # widen the rings until they fit
 

@@ -1,12 +1,11 @@
-"""A summary's parameters, and the sizes that follow from them and from the width of its rows."""
+"""A summary's parameters. The sizes that follow from them are in `limits`."""
 
 from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
 from datetime import timedelta
-from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -20,28 +19,16 @@ from .._rows.parameters import (
 )
 from .._rows.values import MAX_FEATURES
 
-_MIB = 2**20
-_PANES = 8
-_SAMPLED_ROW_BYTES = 21  # beside one for each value
-_SPARSE_VALUES = 2**18  # in a chunk. The sample has twice as many.
+# A window forgets one pane at a time, so it holds up to a pane too much. More panes would make it
+# sharper, but each needs representatives of its own for every cluster.
+N_PANES = 8
+
+# Ward's rule needs dense coordinates for sparse seeds, and those take time in the cube of k.
 MAX_SPARSE_CLUSTERS = 2000
 
-
-class Quota(NamedTuple):
-    """How many seeds each round draws at most, and how many representatives may come of them."""
-
-    near: int
-    far: int
-    cells: int
-    terms: int = 0  # the non-zeros that a sparse representative keeps
-
-
-class Limits(NamedTuple):
-    chunk: int  # rows that are summarised together
-    size: int  # representatives, in each pane
-    sample: int  # sampled rows after thinning, in each pane
-    radius_sample: int  # as many of those as the radius needs, which is all that clear clusters do
-    quota: Quota
+# The least `size` that may be given. With less, a quota has too few cells for its seeds' rings.
+_LEAST_SIZE_FOR_A_CLUSTER = 8
+_LEAST_SIZE = 16
 
 
 @dataclass(frozen=True)
@@ -50,7 +37,7 @@ class Settings:
 
     n_clusters: int
     outlier_fraction: float
-    size: int | None = None
+    size: int | None = None  # the most representatives, or None to let `limits` choose
     half_life: float | None = None
     window: float | None = None
     metric: str = "euclidean"  # or "cosine"
@@ -70,16 +57,19 @@ class Settings:
         window: Any = None,
         metric: str = "euclidean",
     ) -> Settings:
-        k, share = checked_clusters(n_clusters), checked_fraction(outlier_fraction)
-        size = None if size is None else whole_number("size", size, max(8 * k, 16))
+        """The settings from a user's parameters. A bad one raises."""
+        n_clusters = checked_clusters(n_clusters)
+        outlier_fraction = checked_fraction(outlier_fraction)
+        if size is not None:
+            least_size = max(_LEAST_SIZE_FOR_A_CLUSTER * n_clusters, _LEAST_SIZE)
+            size = whole_number("size", size, least_size)
         if half_life is not None and window is not None:
             raise ValueError("give half_life or window, not both")
-        name, span = ("window", window) if half_life is None else ("half_life", half_life)
-        if timed := isinstance(span, timedelta | np.timedelta64):
-            span = positive_number(name, float(np.timedelta64(span, "us") / np.timedelta64(1, "s")))
-        elif span is not None:
-            span = whole_number(name, span, 1) if name == "window" else positive_number(name, span)
-        return cls(k, share, size, **{name: span}, metric=checked_metric(metric), timed=timed)
+        timed = _is_duration(half_life) or _is_duration(window)
+        half_life = _checked_half_life(half_life)
+        window = _checked_window(window)
+        metric = checked_metric(metric)
+        return cls(n_clusters, outlier_fraction, size, half_life, window, metric, timed)
 
     def for_detection(self) -> Settings:
         """The same, as a detector holds its rows."""
@@ -102,10 +92,11 @@ class Settings:
         return span
 
     def differences(self, other: Settings) -> list[str]:
-        own, theirs = self.arguments(), other.arguments()
-        return [
-            f"{name} is {own[name]} and {theirs[name]}" for name in own if own[name] != theirs[name]
-        ]
+        """A phrase for each parameter on which the two disagree."""
+        ours = self.arguments()
+        theirs = other.arguments()
+        differing = [name for name in ours if ours[name] != theirs[name]]
+        return [f"{name} is {ours[name]} and {theirs[name]}" for name in differing]
 
     @property
     def forgets(self) -> bool:
@@ -116,56 +107,34 @@ class Settings:
         """A window forgets this many rows, or seconds, at a time."""
         if self.window is None:
             return None
-        return self.window / _PANES if self.timed else math.ceil(self.window / _PANES)
+        if self.timed:
+            return self.window / N_PANES
+        return math.ceil(self.window / N_PANES)
 
     def pane_ends(self, times: Any) -> Any:
-        """When the panes close that hold these times."""
-        return 0 * times if self.pane is None else np.ceil(times / self.pane) * self.pane
+        """When the panes close that hold these times. With no window, all share the pane 0."""
+        pane = self.pane
+        if pane is None:
+            return 0 * times
+        return np.ceil(times / pane) * pane
 
     def fading(self, ages: Any) -> Any:
         """The share of its weight that a row keeps, at these ages."""
-        return 1.0 if self.half_life is None else np.exp2(-ages / self.half_life)
+        if self.half_life is None:
+            return 1.0
+        return np.exp2(-ages / self.half_life)
 
-    @lru_cache(maxsize=256)  # noqa: B019 - settings are tiny
-    def limits(self, width: int, sparse: bool = False) -> Limits:
-        """The sizes are in bytes at heart, so wide rows get fewer places.
-
-        The `width` of sparse rows is about their count of non-zeros.
-        """
-        k, terms = self.n_clusters, max(256, 4 * width) * sparse
-        fitting = 16 * _MIB // (8 * max(terms, width, 1))
-        least = max(min(32 * k + 256, fitting), 8 * k + 16)
-        size = self.size or max(min(2048 if sparse or self.small else 8192, fitting), least)
-        if sparse:
-            chunk = min(32 * size, max(_SPARSE_VALUES // width, size))
-            sample = max(min(2 * _SPARSE_VALUES // width, 1024 * k), 32 * k, 2048)
-        elif self.small:
-            chunk, sample = 4 * size, 2 * size
-        else:
-            chunk = min(32 * size, max(2 ** int(math.log2(fitting)), 2 * size))
-            room = min(36 * size * (width + 1), max(28 * _MIB, 10 * size * width))
-            sample = min(room // (width + _SAMPLED_ROW_BYTES), max(3 * size, 1024 * k))
-        if self.timed:
-            chunk = min(chunk, 2 * size)
-        elif self.half_life is not None:
-            chunk = min(chunk, max(math.ceil(4 * self.half_life), 4096))
-        if self.window is not None:
-            size, sample = max(size // _PANES, min(size, least)), max(sample // _PANES, 16)
-        seeds = k + min(k // 4, 8) + 4
-        quota = _quota(seeds, 4 * seeds, max(size // 4, min(size // 2, 16 * seeds)))
-        return Limits(chunk, size, sample, min(sample, 3 * size), quota._replace(terms=terms))
-
-    def check_room(self, width: int) -> None:
-        """Refuse dense rows at once, if a long stream of them would exhaust the memory."""
-        limits, n_panes = self.limits(width), 1 if self.window is None else _PANES + 1
-        needed = width * (8 * limits.chunk + 2 * n_panes * (8 * limits.size + limits.sample))
-        if needed > memory():
+    def check_memory(self, width: int, n_bytes: int) -> None:
+        """Refuse dense rows at once, if the machine lacks the `n_bytes` that they will need."""
+        if n_bytes > memory():
             raise ValueError(
                 f"{self.n_clusters:,} clusters of {width:,} features need about "
-                f"{needed / 1e9:.1f} GB, and there are {memory() / 1e9:.1f} GB: use fewer of either"
+                f"{n_bytes / 1e9:.1f} GB, and there are {memory() / 1e9:.1f} GB: "
+                "use fewer of either"
             )
 
     def check_sparse(self) -> None:
+        """Refuse sparse rows, if these settings cannot hold them."""
         if self.dense_only:
             raise ValueError(
                 f"a detector takes at most {MAX_FEATURES:,} features: for more, use RobustKMeans"
@@ -174,7 +143,27 @@ class Settings:
             raise ValueError(f"sparse rows allow at most {MAX_SPARSE_CLUSTERS:,} clusters")
 
 
-def _quota(near: int, far: int, cells: int) -> Quota:
-    """Leave room for three rings around each seed of the first round, and then for far cells."""
-    near = max(1, min(near, cells // 6))
-    return Quota(near, max(1, min(far, cells // 4 - near)), cells)
+def _checked_half_life(half_life: Any) -> float | None:
+    """In seconds or in rows."""
+    if half_life is None:
+        return None
+    if _is_duration(half_life):
+        return positive_number("half_life", _seconds(half_life))
+    return positive_number("half_life", half_life)
+
+
+def _checked_window(window: Any) -> float | None:
+    """In seconds, or in whole rows."""
+    if window is None:
+        return None
+    if _is_duration(window):
+        return positive_number("window", _seconds(window))
+    return whole_number("window", window, 1)
+
+
+def _is_duration(span: Any) -> bool:
+    return isinstance(span, timedelta | np.timedelta64)
+
+
+def _seconds(duration: timedelta | np.timedelta64) -> float:
+    return float(np.timedelta64(duration, "us") / np.timedelta64(1, "s"))

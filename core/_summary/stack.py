@@ -3,8 +3,8 @@
 import numpy as np
 
 from .layer import Layer
+from .limits import Limits
 from .sample import choose_rows
-from .settings import Limits
 
 Stack = tuple[Layer, ...]
 

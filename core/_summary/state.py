@@ -13,7 +13,8 @@ from .buffer import Buffer
 from .chunks import Chunk, Reducer
 from .history import History
 from .layer import Layer
-from .settings import Limits, Settings
+from .limits import Limits, dense_limits, sparse_limits
+from .settings import Settings
 
 
 class State(NamedTuple):
@@ -62,8 +63,8 @@ class State(NamedTuple):
     @property
     def limits(self) -> Limits:
         if self.features.sparse:
-            return self.settings.limits(2 ** math.ceil(math.log2(max(self.depth, 8))), True)
-        return self.settings.limits(self.features.width)
+            return sparse_limits(self.settings, self.depth)
+        return dense_limits(self.settings, self.features.width)
 
     def budget(self, outlier_fraction: float, total_weight: float) -> float:
         weighted = self.weighted or self.settings.half_life is not None

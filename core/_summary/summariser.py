@@ -21,6 +21,7 @@ from .._rows.parameters import checked_scales, checked_seed, checked_threads
 from .._rows.values import MAX_WEIGHT, BadRowError, as_float, weight_fault
 from .buffer import Buffer
 from .growth import flushed, with_names, with_rows, with_summary
+from .limits import dense_bytes
 from .settings import Settings
 from .state import State
 
@@ -100,7 +101,8 @@ class Summariser:
         if self.features.sparse:
             settings.check_sparse()
         else:
-            settings.check_room(self.features.width)
+            width = self.features.width
+            settings.check_memory(width, dense_bytes(settings, width))
         seed = self.state.seed if seed is None else seed
         self._change(lambda state: state._replace(settings=settings, seed=seed))
 

@@ -7,11 +7,11 @@ from tests import naive
 from trimstream.core._kernels.rows import doubles
 from trimstream.core._solver.points import Points
 from trimstream.core._summary.layer import Layer
+from trimstream.core._summary.limits import Limits, Quota
 from trimstream.core._summary.reduction import reduced
-from trimstream.core._summary.settings import Limits, Quota
 from trimstream.core._summary.stack import within
 
-QUOTA = Quota(near=6, far=6, cells=48)
+QUOTA = Quota(n_near_seeds=6, n_far_seeds=6, n_cells=48)
 
 
 @pytest.mark.parametrize("seed", range(5))
@@ -20,7 +20,7 @@ def test_each_representative_costs_what_its_rows_do_and_reaches_them(seed):
     points = Points(rng.standard_t(1.5, (3000, 3)), rng.uniform(0.1, 3, 3000), rng.random(3000))
     cells = reduced(points, points.rows[:6], QUOTA, rng)
     owners = cells.owners
-    assert cells.points.size <= QUOTA.cells
+    assert cells.points.size <= QUOTA.n_cells
     for cell, reach in enumerate(cells.reaches):
         members, own = points.take(np.flatnonzero(owners == cell)), cells.points.take([cell])
         assert naive.cost_at(own, points.rows[0]) == pytest.approx(
