@@ -11,6 +11,18 @@ from .._kernels.jit import Array
 from .._kernels.rows import copy_into
 from .._kernels.sparse import Sparse
 
+# A row's marks are its weight, and perhaps its time. These are their lines in the storage.
+_WEIGHTS = 0
+_TIMES = 1
+
+# A small buffer grows by this factor, so that it is seldom copied, yet a small model stays small.
+_GROWTH = 4
+# With more values than this, it takes the room for a whole chunk at once, and is not copied again.
+# The system only claims that memory as it is written.
+_MANY_VALUES = 2**15
+# Spare columns keep a stream of new features from copying the rows for each of them.
+_WIDTH_GROWTH = 1.25
+
 
 class Buffer(NamedTuple):
     """The first `size` rows of some storage. Appending writes beyond them, so they never change.
@@ -26,9 +38,12 @@ class Buffer(NamedTuple):
     @classmethod
     def of(cls, rows: Matrix, weights: Array, times: Array | None = None) -> Buffer:
         """With no spare room, so that appending leaves this storage alone."""
-        return cls(rows, np.array([weights] if times is None else [weights, times]), *rows.shape)
+        marks = [weights] if times is None else [weights, times]
+        size, width = rows.shape
+        return cls(rows, np.array(marks), size, width)
 
     def __reduce__(self) -> tuple[Any, ...]:
+        """A pickle leaves the spare room out."""
         return Buffer.of, (self.rows, self.weights, self.times)
 
     @property
@@ -39,41 +54,68 @@ class Buffer(NamedTuple):
 
     @property
     def weights(self) -> Array:
-        return self.mark_storage[0, : self.size]
+        return self.mark_storage[_WEIGHTS, : self.size]
 
     @property
     def times(self) -> Array | None:
-        return self.mark_storage[1, : self.size] if len(self.mark_storage) > 1 else None
+        if len(self.mark_storage) <= _TIMES:
+            return None
+        return self.mark_storage[_TIMES, : self.size]
 
-    def appended(self, rows: Matrix, weights: Array, times: Array | None, most: int) -> Buffer:
-        """With these rows too. It is never asked to hold more than about `most`."""
-        if not len(rows):
+    def appended(self, rows: Matrix, weights: Array, times: Array | None, full_size: int) -> Buffer:
+        """With these rows too. It takes no spare room beyond `full_size` rows."""
+        if len(rows) == 0:
             return self
-        row_storage, mark_storage, size, width = self
-        end = size + len(rows)
-        # Memory is only claimed when it is written, so a large buffer takes its room at once.
-        room = max(end, most if end * width > 2**15 else min(4 * end, most))
-        if end > mark_storage.shape[1]:
-            mark_storage = np.empty((1 if times is None else 2, room))
-            mark_storage[:, :size] = self.mark_storage[:, :size]
-        mark_storage[:, size:end] = weights if times is None else [weights, times]
+        new_size = self.size + len(rows)
+        capacity = self._capacity(new_size, full_size)
+        mark_storage = self._with_marks(weights, times, capacity)
         if isinstance(rows, Sparse):
-            return Buffer(join_rows([self.rows, rows], width), mark_storage, end, width)
-        if end > len(row_storage) or rows.itemsize > row_storage.itemsize:
-            row_storage = self._moved(room, row_storage.shape[1], np.result_type(rows, self.rows))
-        copy_into(row_storage[size:end, :width], rows)
-        return Buffer(row_storage, mark_storage, end, width)
+            row_storage = join_rows([self.rows, rows], self.width)
+        else:
+            row_storage = self._with_dense_rows(rows, capacity)
+        return Buffer(row_storage, mark_storage, new_size, self.width)
 
     def widened(self, width: int) -> Buffer:
-        """With more columns of zeros. Spare ones keep a stream of new features cheap."""
+        """With more columns, which are 0 in the rows so far."""
         storage = self.row_storage
         if width > self.width and not isinstance(storage, Sparse):
             if width > storage.shape[1]:
-                storage = self._moved(self.size, max(width, self.width * 5 // 4), storage.dtype)
+                n_columns = max(width, int(_WIDTH_GROWTH * self.width))
+                storage = self._in_new_storage(self.size, n_columns, storage.dtype)
             storage[: self.size, self.width : width] = 0.0
         return self._replace(row_storage=storage, width=width)
 
-    def _moved(self, length: int, width: int, dtype: Any) -> Array:
-        rows = np.empty((length, width), dtype)
-        rows[: self.size, : self.width] = self.rows
-        return rows
+    def _capacity(self, new_size: int, full_size: int) -> int:
+        """How many rows any new storage should have room for."""
+        if new_size * self.width > _MANY_VALUES:
+            wanted = full_size
+        else:
+            wanted = min(_GROWTH * new_size, full_size)
+        return max(wanted, new_size)
+
+    def _with_marks(self, weights: Array, times: Array | None, capacity: int) -> Array:
+        """The storage of marks with these written after ours. It is a new one if they need that."""
+        marks = [weights] if times is None else [weights, times]
+        new_size = self.size + len(weights)
+        storage = self.mark_storage
+        if new_size > storage.shape[1]:
+            storage = np.empty((len(marks), capacity))
+            storage[:, : self.size] = self.mark_storage[:, : self.size]
+        for line, values in enumerate(marks):
+            storage[line, self.size : new_size] = values
+        return storage
+
+    def _with_dense_rows(self, rows: Array, capacity: int) -> Array:
+        """The storage of rows with these written after ours. It is a new one if they need that."""
+        new_size = self.size + len(rows)
+        storage = self.row_storage
+        if new_size > len(storage) or rows.itemsize > storage.itemsize:
+            dtype = np.result_type(rows, self.rows)
+            storage = self._in_new_storage(capacity, storage.shape[1], dtype)
+        copy_into(storage[self.size : new_size, : self.width], rows)
+        return storage
+
+    def _in_new_storage(self, n_rows: int, n_columns: int, dtype: Any) -> Array:
+        storage = np.empty((n_rows, n_columns), dtype)
+        storage[: self.size, : self.width] = self.rows
+        return storage

@@ -9,7 +9,8 @@ A summary has three parts, and `Limits` has a number for each.
 - About `sample` single rows are kept beside them, to refine the centres and to give the radius.
 
 The `Quota` says how finely one reduction groups its points, be they the rows of a chunk or
-representatives that have outgrown `size`.
+representatives that have outgrown `size`. It draws seeds, and puts each point in a ring of distance
+around the nearest. One ring of one seed is a cell, and each cell becomes one representative.
 
 `size` comes first, and the others are mostly multiples of it. Each limit is then held between a
 ceiling in bytes, so that wide rows get fewer places, and a floor, so that every cluster gets some.
@@ -38,8 +39,8 @@ _SMALL_SIZE = 2048
 # extra ones are for the outliers, whose need does not depend on the count of clusters.
 _AMPLE_FOR_A_CLUSTER = 32
 _AMPLE_EXTRA = 256
-# These are kept whatever their bytes. With fewer, a quota would have under 4 cells for a cluster,
-# and could not give each cluster a seed with its rings, and the far points cells of their own.
+# These are kept whatever their bytes. A reduction may keep half of them, which is four cells for a
+# cluster: three rings, and one for far points. With fewer, it would mix clusters with outliers.
 _LEAST_FOR_A_CLUSTER = 8
 _LEAST_EXTRA = 16
 
@@ -88,7 +89,7 @@ _SAMPLE_BYTES_RATIO = 4.5
 _SPARSE_SAMPLE_VALUES = 2**19
 _LEAST_SPARSE_SAMPLE_FOR_A_CLUSTER = 32
 _LEAST_SPARSE_SAMPLE = 2048
-# No pane and no piece of a chunk samples fewer rows, so that none goes unseen.
+# The floor on the sample of a pane, and of a piece of a chunk, so that none goes unseen.
 LEAST_SAMPLE = 16
 
 # The quota.
@@ -112,7 +113,7 @@ _CELLS_FOR_ANY_SEED = 4
 
 
 class Quota(NamedTuple):
-    """The most that one reduction may use. See `reduction` for its seeds, rings and cells."""
+    """The most that one reduction may use."""
 
     n_near_seeds: int  # for the first round, over all the points
     n_far_seeds: int  # for the second, over the points that the first left far from any seed
@@ -126,7 +127,7 @@ class Limits(NamedTuple):
     chunk: int  # rows that wait, and are then summarised together
     size: int  # representatives
     sample: int  # sampled rows, just after they were thinned
-    radius_sample: int  # as many as the radius needs, which is all that clear clusters need
+    radius_sample: int  # as many as the radius needs; clusters that stand far apart need no more
     quota: Quota
 
 
@@ -193,7 +194,7 @@ def _rows_that_fit(n_values: int) -> int:
 
 
 def _size(settings: Settings, usual: int, n_fitting: int) -> int:
-    """The size that was given. Or else the usual one: less for wide rows, and more for a big k."""
+    """The size that was given. Or the usual one: less for wide rows, more for many clusters."""
     if settings.size is not None:
         return settings.size
     affordable = min(usual, n_fitting)

@@ -25,8 +25,19 @@ from .limits import dense_bytes
 from .settings import Settings
 from .state import State
 
+# Single rows queue up to this many bytes. A change of the state has a fixed cost, which a longer
+# queue spreads over more rows. But the row that fills the queue waits for all of them.
 _QUEUE_BYTES = 2**18
+# About what Python needs to hold a row in the queue, beside its values. It bounds narrow rows too.
 _BYTES_BESIDE_A_ROW = 48
+
+_SEED_BITS = 63  # a seed that is drawn fits a signed 64-bit integer
+# A fingerprint only has to tell summaries apart, so it reads this many rows of each part.
+_FINGERPRINT_ROWS = 4
+
+# Each row is followed by its marks: a weight, or a pair of a weight and a time. One flat list is
+# the cheapest to add to, and one extension adds both, so that no interrupt can part them.
+Queue = list[Any]
 
 
 class Summariser:
@@ -37,17 +48,21 @@ class Summariser:
     hold `lock`. The other methods take it themselves.
     """
 
-    _held: tuple[State, list[Any]]  # with the queue: a row, its marks, a row, ...
+    _held: tuple[State, Queue]
+    _bytes_left: int  # until the queue is full
     features: Features  # for sparse rows, without the new ones that are still in the queue
 
     def __init__(self, state: State, n_threads: int | None = None) -> None:
-        self.n_threads, self.lock = checked_threads(n_threads), threading.RLock()
+        self.n_threads = checked_threads(n_threads)
+        self.lock = threading.RLock()
         self._hold(state)
 
     @classmethod
     def empty(cls, settings: Settings, seed: Any, n_threads: Any, scales: Any = None) -> Summariser:
-        seed = secrets.randbits(63) if seed is None else checked_seed(seed)
-        features = Features((), checked_scales(scales), settings.metric == "cosine")
+        """A summariser with no rows, from a user's parameters. A bad one raises."""
+        seed = secrets.randbits(_SEED_BITS) if seed is None else checked_seed(seed)
+        cosine = settings.metric == "cosine"
+        features = Features((), checked_scales(scales), cosine)
         if features.cosine and features.scale_of:
             raise ValueError("scales do not go with the metric 'cosine': scale the rows first")
         return cls(State(settings, seed, features), n_threads)
@@ -62,39 +77,48 @@ class Summariser:
             state, queue = self._held
             if queue:
                 with threads(self.n_threads):
-                    self._hold(state := with_rows(state, _arrival(queue, state.features)))
+                    state = with_rows(state, _arrival(queue, state.features))
+                    self._hold(state)
             return state
 
     def add_row(self, x: Row, weight: Any = 1.0, seconds: float | None = None) -> float:
         """Add one row and return its weight, or raise `BadRowError` and add nothing."""
         row: Any = self.features.pack_usual(x)
         if not row or type(weight) is not float or not 0 < weight <= MAX_WEIGHT:
-            row, weight = self._unusual(x, weight)
+            row, weight = self._checked_slowly(x, weight)
         if weight:
-            queue = self._held[1]
-            queue += row, weight if seconds is None else (weight, seconds)
-            self._room -= len(row) + _BYTES_BESIDE_A_ROW
-            if self._room < 0:
-                _ = self.state
+            # This repeats `add_packed`, since a call would add to the time of every row.
+            marks = weight if seconds is None else (weight, seconds)
+            _, queue = self._held
+            queue += (row, marks)
+            self._bytes_left -= len(row) + _BYTES_BESIDE_A_ROW
+            if self._bytes_left < 0:
+                self._empty_queue()
         return weight
 
     def add_packed(self, row: bytes) -> None:
         """Add one row that `features` has packed."""
-        self._held[1].extend((row, 1.0))
-        self._room -= len(row) + _BYTES_BESIDE_A_ROW
-        if self._room < 0:
-            _ = self.state
+        _, queue = self._held
+        queue += (row, 1.0)
+        self._bytes_left -= len(row) + _BYTES_BESIDE_A_ROW
+        if self._bytes_left < 0:
+            self._empty_queue()
 
     def add(self, arrival: Arrival, seeds: Array | None = None) -> None:
         """Add rows with any of the known features, and more. A bad one raises, and adds nothing."""
         self._change(with_rows, arrival, seeds)
 
     def include(self, names: Sequence[Hashable]) -> None:
-        """Beyond the limit of dense rows, they turn sparse."""
+        """Add any of these features that are new. Past the limit of dense rows, it turns sparse."""
         self._change(with_names, names, len(names))
 
     def rename(self, names: Names) -> None:
-        self._change(lambda state: state._replace(features=replace(state.features, names=names)))
+        """Give the features other names. Their columns stay where they are."""
+
+        def renamed(state: State) -> State:
+            return state._replace(features=replace(state.features, names=names))
+
+        self._change(renamed)
 
     def configure(self, settings: Settings, seed: int | None = None) -> None:
         """Go on under other settings, which must forget and measure as these did."""
@@ -103,10 +127,12 @@ class Summariser:
         else:
             width = self.features.width
             settings.check_memory(width, dense_bytes(settings, width))
-        seed = self.state.seed if seed is None else seed
+        if seed is None:
+            seed = self.state.seed
         self._change(lambda state: state._replace(settings=settings, seed=seed))
 
     def merge(self, other: Summariser) -> None:
+        """Add every row of `other`, which is left untouched."""
         self._change(with_summary, other.state)
 
     def compact(self, seeds: Array | None = None) -> None:
@@ -115,42 +141,60 @@ class Summariser:
             self._change(flushed, seeds)
 
     def copy(self) -> Summariser:
+        """One that goes on by itself. It shares all but the spare room of the buffer."""
         state = self.state
         buffer = Buffer.of(state.buffer.rows, state.buffer.weights, state.buffer.times)
         return Summariser(state._replace(buffer=buffer), self.n_threads)
 
     def fingerprint(self) -> int:
         """A hash of a few of its rows."""
-        layers = self.state.history.layers
-        parts = [self.state.buffer.rows, *(layer.points.rows for layer in layers)]
-        return zlib.crc32(b"".join(dense(rows[:4]).tobytes() for rows in parts))
+        state = self.state
+        parts = [state.buffer.rows, *(layer.points.rows for layer in state.history.layers)]
+        first_rows = [dense(rows[:_FINGERPRINT_ROWS]).tobytes() for rows in parts]
+        return zlib.crc32(b"".join(first_rows))
 
-    def _unusual(self, x: Row, weight: Any) -> tuple[bytes | Entries, float]:
-        """The row as the queue takes it, and its weight. Its new features join if it has any."""
+    def _checked_slowly(self, x: Row, weight: Any) -> tuple[bytes | Entries, float]:
+        """Any row as the queue takes it, and its weight. Its new features join, if it counts."""
         features = self.features
-        row, unknown = (features.entries(x), None) if features.sparse else features.pack(x)
-        if not 0 <= (amount := as_float(weight)) <= MAX_WEIGHT:
+        row: bytes | Entries
+        if features.sparse:  # its new features join when the queue is emptied
+            row = features.entries(x)
+            new_names = None
+        else:
+            row, new_names = features.pack(x)
+        checked_weight = as_float(weight)
+        if not 0 <= checked_weight <= MAX_WEIGHT:
             raise BadRowError(weight_fault(weight))
-        if not (unknown and amount):
-            return row, amount
-        depth = sum(map(bool, features.entries(x).values()))
-        self._change(with_names, naturally_sorted(unknown), depth)
-        return self._unusual(x, amount)
+        if not new_names or checked_weight == 0:
+            return row, checked_weight
+        non_zeros = [value for value in features.entries(x).values() if value]
+        self._change(with_names, naturally_sorted(new_names), len(non_zeros))
+        return self._checked_slowly(x, checked_weight)  # pack it again, for the wider features
+
+    def _empty_queue(self) -> None:
+        _ = self.state  # reading the state moves the queued rows into it
 
     def _change(self, step: Callable[..., State], *arguments: Any) -> None:
+        """Replace the state by `step(state, *arguments)`. If that raises, it stays as it was."""
         with self.lock, threads(self.n_threads):
             self._hold(step(self.state, *arguments))
 
     def _hold(self, state: State) -> None:
-        # One statement with no call in it, so that no interrupt can part them.
-        self._held, self._room, self.features = (state, []), _QUEUE_BYTES, state.features
+        """Take this state, with an empty queue."""
+        # This must stay one statement with no call in it, so that no interrupt can part the three.
+        self._held, self._bytes_left, self.features = (state, []), _QUEUE_BYTES, state.features
 
 
-def _arrival(queue: list[Any], features: Features) -> Arrival:
-    rows, marks = queue[::2], np.array(queue[1::2])
+def _arrival(queue: Queue, features: Features) -> Arrival:
+    """The queued rows as one batch."""
+    rows = queue[::2]
+    marks = np.array(queue[1::2])
     if features.sparse:
         batch = Batch.of_dicts(rows)
     else:
         matrix = np.frombuffer(b"".join(rows)).reshape(len(rows), features.width)
         batch = Batch(matrix, features.names)
-    return Arrival(batch, marks) if marks.ndim == 1 else Arrival(batch, marks[:, 0], marks[:, 1])
+    if marks.ndim == 1:
+        return Arrival(batch, marks)
+    weights, times = marks.T
+    return Arrival(batch, weights, times)
