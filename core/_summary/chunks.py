@@ -1,4 +1,8 @@
-"""Full chunks of rows become layers, side by side."""
+"""Full chunks of rows become layers, side by side.
+
+A chunk is cut into pieces, and each piece becomes one layer. What a piece needs from those before
+it is worked out in order, before its job starts. So the jobs can run on any number of threads.
+"""
 
 from __future__ import annotations
 
@@ -10,28 +14,46 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._kernels.forms import Matrix, widen
+from .._kernels.forms import Matrix
 from .._kernels.jit import Array
 from .._kernels.threads import in_order
 from .._solver.points import Points
 from .buffer import Buffer
-from .history import History, Piece
-from .layer import Layer
-from .limits import Limits
-from .seeds import PROBE_SIZE, Seeds, near_seeds, pilot_of
+from .history import History, ReducedPiece
+from .layer import Layer, units_of
+from .limits import LEAST_SAMPLE, Limits
+from .reduction import reduced, reduced_in_units
+from .seeds import Seeds, near_seeds, shared_or_new_seeds
 from .settings import Settings
 
+# Rows. Shorter pieces would give more threads work, but each pays for a probe and makes a layer.
 _LONGEST_PIECE = 2**17
-_SHARING = 16  # pieces that try the same seeds
+
+# So many pieces try the same seeds. Renewing them holds up the other threads. But once the stream
+# has left them behind, each piece must draw its own until they are renewed.
+_PIECES_SHARING_SEEDS = 16
+
+# A row that has faded further gets the weight 0, before a product with it can underflow.
+_LEAST_FADING = 1e-200
+
+# A piece's share of the sample is rounded up to one of a few steps, so that rounding in the weight
+# held cannot make the sizes of batches matter. Four to a doubling sample at most a fifth too many.
+_STEPS_IN_A_DOUBLING = 4
+# Equal pieces have shares such as 1/2 and 1/4. This odd part of a step keeps those off the edges.
+_STEP_OFFSET = 0.037
+_LEAST_SHARE = 1e-9  # keeps the logarithm finite
+
+# The last word of the seed of a piece's generator. Those of `State` and `growth` have others.
+_PIECE_STREAM = 0
 
 Reader = Callable[[Any], Matrix]  # gives the rows of a slice or of some positions, checked
 
 
 class Chunk(NamedTuple):
-    """Rows that are read on the thread that summarises them, and are not ours."""
+    """Rows that are read only on the thread that summarises them. They may be the caller's."""
 
     read: Reader
-    places: Any  # a range, or positions
+    positions: Any  # of its rows, for `read`: a range or an array
     weights: Array
     times: Array | None = None
 
@@ -39,44 +61,68 @@ class Chunk(NamedTuple):
     def of(cls, buffer: Buffer) -> Chunk:
         return cls(buffer.rows.__getitem__, range(buffer.size), buffer.weights, buffer.times)
 
-    def only(self, rows: slice | Array) -> Chunk:
-        if isinstance(self.places, range) and not isinstance(rows, slice):
-            places = self.places.start + rows
+    @property
+    def size(self) -> int:
+        return len(self.weights)
+
+    def only(self, selection: slice | Array) -> Chunk:
+        """Some of the rows, still unread."""
+        if isinstance(self.positions, range) and not isinstance(selection, slice):
+            positions = self.positions.start + selection
         else:
-            places = self.places[rows]
-        times = None if self.times is None else self.times[rows]
-        return Chunk(self.read, places, self.weights[rows], times)
+            positions = self.positions[selection]
+        times = None if self.times is None else self.times[selection]
+        return Chunk(self.read, positions, self.weights[selection], times)
 
     def rows(self) -> Matrix:
-        places = self.places
-        return self.read(slice(places.start, places.stop) if isinstance(places, range) else places)
+        if isinstance(self.positions, range):  # a slice needs no copy
+            return self.read(slice(self.positions.start, self.positions.stop))
+        return self.read(self.positions)
 
     def points(self) -> Points:
         return Points.raw(self.rows(), np.ascontiguousarray(self.weights))
 
+    def points_at(self, selection: Array) -> Points:
+        return self.only(selection).points()
+
     def end(self, clock: int) -> float:
         """The time of its latest row, if `clock` rows came before it."""
-        return clock + len(self.weights) if self.times is None else float(self.times.max())
+        if self.times is None:
+            return clock + self.size
+        return float(self.times.max())
 
     def aged(self, settings: Settings) -> Chunk:
         """With the weights at the time of the latest row."""
         if settings.half_life is None:
             return self
-        times = np.arange(len(self.weights)) if self.times is None else self.times
+        times = np.arange(self.size) if self.times is None else self.times
         factors = settings.fading(times.max() - times)
-        return self._replace(weights=self.weights * np.where(factors > 1e-200, factors, 0.0))
+        factors = np.where(factors > _LEAST_FADING, factors, 0.0)
+        return self._replace(weights=self.weights * factors)
 
-    def pieces(self, settings: Settings) -> Iterator[Chunk]:
-        """One for each pane. A long chunk is cut up too, so that threads share it."""
-        if not (size := len(self.weights)):
-            return
+    def pieces(self, settings: Settings) -> list[Chunk]:
+        """One for each pane of a window by the clock. Or else equal ones, for threads to share."""
+        if self.size == 0:
+            return []
         if self.times is not None and settings.window is not None:
-            ends = settings.pane_ends(self.times)
-            ends[ends <= self.times.max() - settings.window] = -np.inf  # all forgotten at once
-            yield from (self.only(np.flatnonzero(ends == end)) for end in np.unique(ends))
-        else:
-            step = math.ceil(size / math.ceil(size / _LONGEST_PIECE))
-            yield from (self.only(slice(at, at + step)) for at in range(0, size, step))
+            pane_ends = settings.pane_ends(self.times)
+            # The panes that are already out of the window make one piece, which is then forgotten.
+            pane_ends[pane_ends <= self.times.max() - settings.window] = -np.inf
+            return [self.only(np.flatnonzero(pane_ends == end)) for end in np.unique(pane_ends)]
+        n_pieces = math.ceil(self.size / _LONGEST_PIECE)
+        length = math.ceil(self.size / n_pieces)
+        return [self.only(slice(start, start + length)) for start in range(0, self.size, length)]
+
+
+class _Job(NamedTuple):
+    """A piece, with all that it needs to know of the stream before it."""
+
+    piece: Chunk  # with its weights aged
+    time: float  # of its latest row
+    earlier_weight: float  # of all the rows before it, at that time
+    rng: np.random.Generator
+    seeds: Seeds | None  # any that are already settled for it: imposed, or just drawn from it
+    shared: Seeds | None  # for it to try otherwise, and to hand on
 
 
 class Reducer(NamedTuple):
@@ -85,64 +131,76 @@ class Reducer(NamedTuple):
     settings: Settings
     limits: Limits
     seed: int
-    most_raw: int  # a piece of no more rows is kept as it is
-    imposed: Seeds | None = None  # in place of the pieces' own
+    auto_units: bool  # whether each piece is grouped in units of its own, and so shares no seeds
+    longest_raw: int  # a piece of no more rows is kept as it is
+    imposed: Seeds | None = None  # every piece gathers around these, in the rows' given units
 
-    def pieces(self, chunks: list[Chunk], history: History) -> Iterator[Piece]:
-        parts = [part for chunk in chunks for part in chunk.pieces(self.settings)]
-        jobs = self._jobs(parts, history)
-        return in_order(call, list(jobs) if len(parts) == 1 else jobs)
+    def pieces(self, chunks: list[Chunk], history: History) -> Iterator[ReducedPiece]:
+        """What becomes of the chunks that follow `history`, in the order of the stream."""
+        pieces = [piece for chunk in chunks for piece in chunk.pieces(self.settings)]
+        tasks = (partial(self._reduce, job) for job in self._jobs(pieces, history))
+        if len(pieces) == 1:  # a task that is known to be alone may use the threads itself
+            return in_order(call, list(tasks))
+        return in_order(call, tasks)
 
-    def _jobs(self, parts: list[Chunk], history: History) -> Iterator[Callable[[], Piece]]:
-        settings, (clock, now, _, shared), held = self.settings, history, history.weight
-        for part in parts:
-            part, time, n_rows = part.aged(settings), part.end(clock), len(part.weights)
-            rng, seeds = np.random.default_rng([self.seed, clock, 0]), self.imposed
-            # Shared seeds are renewed at fixed times, so no piece waits for the one before it.
-            due = clock % (_SHARING * min(self.limits.chunk, _LONGEST_PIECE)) < n_rows
-            if due and seeds is None and n_rows > self.most_raw and not settings.auto_units:
-                take = partial(_points_at, part)
-                seeds = shared = near_seeds(take, part.weights, self.limits.quota.n_near_seeds, rng)
-            held *= settings.fading(max(time - now, 0))
-            yield partial(self._piece, part, time, held, rng, seeds, shared)
-            clock += n_rows
+    def _jobs(self, pieces: list[Chunk], history: History) -> Iterator[_Job]:
+        """Follow the clock, the weight and the shared seeds from each piece to the next."""
+        clock = history.clock
+        now = history.now
+        earlier_weight = history.weight
+        shared = history.seeds
+        for piece in pieces:
+            time = piece.end(clock)
+            piece = piece.aged(self.settings)
+            rng = np.random.default_rng([self.seed, clock, _PIECE_STREAM])
+            seeds = self.imposed
+            if self._renews_seeds(piece, clock):
+                n_seeds = self.limits.quota.n_near_seeds
+                seeds = near_seeds(piece.points_at, piece.weights, n_seeds, rng)
+                shared = seeds
+            earlier_weight *= self.settings.fading(max(time - now, 0))
+            yield _Job(piece, time, earlier_weight, rng, seeds, shared)
+            clock += piece.size
             now = max(now, time)
-            held += float(part.weights.sum())
+            earlier_weight += float(piece.weights.sum())
 
-    def _piece(
-        self,
-        part: Chunk,
-        time: float,
-        held: float,
-        rng: np.random.Generator,
-        seeds: Seeds | None,
-        shared: Seeds | None,
-    ) -> Piece:
-        """After rows that weigh `held`. Its part of the sample is its share of the weight."""
-        limits, settings = self.limits, self.settings
-        points, n_rows = part.points(), len(part.weights)
-        if settings.half_life is not None and not points.weights.all():
+    def _renews_seeds(self, piece: Chunk, clock: int) -> bool:
+        """Shared seeds are renewed at fixed counts of rows, so no piece waits for another's end."""
+        if self.auto_units or self.imposed is not None or piece.size <= self.longest_raw:
+            return False
+        period = _PIECES_SHARING_SEEDS * min(self.limits.chunk, _LONGEST_PIECE)
+        return clock % period < piece.size
+
+    def _reduce(self, job: _Job) -> ReducedPiece:
+        """Read a piece's rows, and make its layer. This runs on any thread."""
+        points = job.piece.points()
+        if self.settings.half_life is not None and not points.weights.all():
             points = points.take(np.flatnonzero(points.weights))
-        if points.size <= self.most_raw:
-            return Piece(n_rows, time, Layer.of_raw(points, settings.exact_sample), shared)
-        if seeds is None and not settings.auto_units:
-            seeds = _seeds_for(points, shared, limits.quota.n_near_seeds, rng)
-        share = 1.0 if settings.window else 1 / (1 + held / points.weight)
-        # Rounded up to a few fixed steps, so that rounding in `held` cannot make batches matter.
-        share = 2 ** (math.ceil(4 * math.log2(max(share, 1e-9)) - 0.037) / 4)
-        count = int(share * (limits.radius_sample if seeds and seeds.clear else limits.sample))
-        layer = Layer.of_chunk(points, seeds and seeds.rows, limits.quota, max(count, 16), rng)
-        return Piece(n_rows, time, layer, shared)
+        if points.size <= self.longest_raw:
+            layer = Layer.of_raw(points, self.settings.exact_sample)
+        else:
+            layer = self._reduced_layer(points, job)
+        return ReducedPiece(job.piece.size, job.time, layer, job.shared)
 
+    def _reduced_layer(self, points: Points, job: _Job) -> Layer:
+        quota = self.limits.quota
+        rng = job.rng
+        full_sample = self.limits.sample
+        if self.auto_units and self.imposed is None:
+            reduction = reduced_in_units(points, units_of(points, rng), quota, rng)
+        else:
+            seeds = job.seeds or shared_or_new_seeds(points, job.shared, quota.n_near_seeds, rng)
+            reduction = reduced(points, seeds.rows, quota, rng)
+            if seeds.clear:
+                full_sample = self.limits.radius_sample
+        share = self._share_of_sample(points.weight, job.earlier_weight)
+        n_sampled = max(int(share * full_sample), LEAST_SAMPLE)
+        return Layer.of_reduction(points, reduction, n_sampled, self.settings.exact_sample, rng)
 
-def _points_at(chunk: Chunk, positions: Array) -> Points:
-    return chunk.only(positions).points()
-
-
-def _seeds_for(points: Points, shared: Seeds | None, count: int, rng: np.random.Generator) -> Seeds:
-    if shared is not None:
-        shared = shared._replace(rows=widen(shared.rows, points.rows.shape[1]))
-        size = min(PROBE_SIZE, points.size // 32 + 64)
-        if shared.fit(pilot_of(points.take, points.weights, size, rng)):
-            return shared
-    return near_seeds(points.take, points.weights, count, rng)
+    def _share_of_sample(self, weight: float, earlier_weight: float) -> float:
+        """A piece's share of the sample is about its share of all the weight so far."""
+        if self.settings.window is not None:  # it may be all that its pane will hold
+            return 1.0
+        share = max(1 / (1 + earlier_weight / weight), _LEAST_SHARE)
+        step = math.ceil(_STEPS_IN_A_DOUBLING * math.log2(share) - _STEP_OFFSET)
+        return 2 ** (step / _STEPS_IN_A_DOUBLING)

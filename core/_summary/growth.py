@@ -8,13 +8,19 @@ import numpy as np
 from .._kernels.jit import Array
 from .._kernels.sparse import Sparse
 from .._rows.arrival import Arrival
+from .._rows.batch import Batch
+from .._rows.features import Features
 from .buffer import Buffer
 from .chunks import Chunk, Reducer
-from .limits import dense_bytes, dense_limits
+from .history import History
+from .limits import CELLS_FOR_A_NEAR_SEED, dense_bytes, dense_limits
 from .seeds import Seeds
 from .settings import Settings
 from .state import State
 from .vocabulary import as_sparse, rearranged, suits_sparse, without_unused_names
+
+# The last word of the seed of a stack's generator. Those of `chunks` and `State` have others.
+_STACK_STREAM = 1
 
 
 def with_names(state: State, names: Sequence[Hashable], depth: float | None = None) -> State:
@@ -24,91 +30,158 @@ def with_names(state: State, names: Sequence[Hashable], depth: float | None = No
     """
     if depth is not None and suits_sparse(state, names, depth):
         state = as_sparse(state, depth)
-    if (features := state.features.including(names)) is state.features:
+    features = state.features.including(names)
+    if features is state.features:
         return state
     if not features.sparse:
-        state.settings.check_memory(features.width, dense_bytes(state.settings, features.width))
-        if state.buffer.size >= dense_limits(state.settings, features.width).chunk:
+        settings = state.settings
+        settings.check_memory(features.width, dense_bytes(settings, features.width))
+        # Wider rows have shorter chunks, which the waiting rows may already fill.
+        if state.buffer.size >= dense_limits(settings, features.width).chunk:
             state = flushed(state)
     return state._replace(features=features, buffer=state.buffer.widened(features.width))
 
 
 def with_rows(old: State, arrival: Arrival, seeds: Array | None = None) -> State:
     """With these rows too. Chunks gather around any `seeds`."""
-    arrival = arrival.with_directions() if old.features.cosine else arrival
-    batch, count = arrival.batch, len(arrival.weights)
-    if not count:
+    if old.features.cosine:
+        arrival = arrival.with_directions()
+    n_rows = len(arrival.weights)
+    if n_rows == 0:
         return old
-    state = as_sparse(old, 0, batch.n_columns) if batch.n_columns else old
-    state = with_names(
-        state, batch.names, batch.depth if isinstance(batch.matrix, Sparse) else None
-    )
-    if state.features.sparse:
-        share = count / (count + min(state.clock, state.limits.sample))
-        state = state._replace(depth=(1 - share) * state.depth + share * batch.depth)
+    state = _ready_for(old, arrival.batch, n_rows)
     read = partial(arrival.read, state.features)
-    state = _appended(state, Chunk(read, range(count), arrival.weights, arrival.times), seeds)
-    return state if state.history is old.history else without_unused_names(state)
+    rows = Chunk(read, range(n_rows), arrival.weights, arrival.times)
+    state = _appended(state, rows, seeds)
+    if state.history is old.history:  # nothing was summarised, so no name can have lost its use
+        return state
+    return without_unused_names(state)
 
 
 def flushed(state: State, seeds: Array | None = None) -> State:
     """With the waiting rows summarised now."""
-    return _absorbing(state, [state.waiting], seeds) if state.buffer.size else state
+    if state.buffer.size == 0:
+        return state
+    return _with_chunks_summarised(state, [state.waiting], seeds)
 
 
 def with_summary(state: State, other: State) -> State:
     """With every row of `other`, and the union of the features."""
-    settings, theirs = state.settings, other.features
-    if differences := settings.differences(other.settings):
-        raise ValueError(f"cannot merge: {'; '.join(differences)}")
-    if state.features.scale_of != theirs.scale_of:
-        raise ValueError("cannot merge: the features were standardised by different scales")
-    state = as_sparse(state, other.depth, theirs.n_columns) if theirs.sparse else state
-    state = with_names(state, theirs.names, theirs.width)
+    _check_mergeable(state, other)
+    settings = state.settings
+    theirs = other.features
+    if theirs.sparse:
+        state = as_sparse(state, other.depth, theirs.n_columns)
+    state = with_names(state, theirs.names, depth=theirs.width)
     if settings.forgets and not settings.timed:  # appended rows would age the earlier ones
-        state, other = flushed(state), flushed(other)
-    features, history = state.features, state.history
+        state = flushed(state)
+        other = flushed(other)
+    features = state.features
     other = rearranged(other, features, partial(features.arranged, names=theirs.names))
-    past, clock = other.history, history.clock + other.history.clock
-    if not settings.timed:  # streams that forget by rows are taken to end together
-        clock = history.clock or clock if settings.forgets else clock
-        history, past = history.ending_at(clock, settings), past.ending_at(clock, settings)
-    history = history.merged(past, settings)._replace(clock=clock)
-    history = history.within(state.limits, features.width, state.rng())
+
+    history = _merged_histories(state.history, other.history, settings)
+    history = history.within(state.limits, features.width, state.auto_units, state.rng())
     state = state._replace(history=history, weighted=state.weighted or other.weighted)
-    return without_unused_names(_appended(state, other.waiting))
+    state = _appended(state, other.waiting)
+    return without_unused_names(state)
+
+
+def _check_mergeable(state: State, other: State) -> None:
+    differences = state.settings.differences(other.settings)
+    if differences:
+        raise ValueError(f"cannot merge: {'; '.join(differences)}")
+    if state.features.scale_of != other.features.scale_of:
+        raise ValueError("cannot merge: the features were standardised by different scales")
+
+
+def _merged_histories(ours: History, theirs: History, settings: Settings) -> History:
+    """Streams with times line up by those. Streams that count rows are taken to end together."""
+    clock = ours.clock + theirs.clock
+    if not settings.timed:
+        if settings.forgets and ours.clock > 0:  # the clock is their time, and a merge takes none
+            clock = ours.clock
+        ours = ours.ending_at(clock, settings)
+        theirs = theirs.ending_at(clock, settings)
+    return ours.merged(theirs, settings)._replace(clock=clock)
+
+
+def _ready_for(state: State, batch: Batch, n_rows: int) -> State:
+    """With the form, the features and the depth that `n_rows` rows of this batch call for."""
+    if batch.n_columns:
+        state = as_sparse(state, 0, batch.n_columns)
+    depth = batch.depth if isinstance(batch.matrix, Sparse) else None
+    state = with_names(state, batch.names, depth)
+    if not state.features.sparse:
+        return state
+    # The depth is a running mean, in which the past counts for no more rows than the sample has.
+    n_earlier = min(state.clock, state.limits.sample)
+    share = n_rows / (n_rows + n_earlier)
+    return state._replace(depth=(1 - share) * state.depth + share * batch.depth)
 
 
 def _appended(state: State, rows: Chunk, seeds: Array | None = None) -> State:
     """Summarise every chunk that fills, and let the other rows wait."""
-    chunks, done, most, buffer = [], 0, state.limits.chunk, state.buffer
     weighted = state.weighted or bool((rows.weights != 1).any())
-    end = max(_chunk_length(state.settings, state.history.clock, most) - buffer.size, 0)
-    while end <= len(rows.weights):
-        chunks.append(rows.only(slice(done, end)))
-        done, end = end, end + _chunk_length(state.settings, state.clock + end, most)
+    longest = state.limits.chunk
+    chunks, rest = _cut_into_chunks(state, rows, longest)
     if chunks:
-        if buffer.size:
-            first = chunks[0]
-            chunks[0] = Chunk.of(buffer.appended(first.rows(), first.weights, first.times, 0))
-        state, rows = _absorbing(state, chunks, seeds), rows.only(slice(done, None))
-    buffer = state.buffer.appended(rows.rows(), rows.weights, rows.times, most)
+        state = _with_chunks_summarised(state, chunks, seeds)
+    buffer = state.buffer.appended(rest.rows(), rest.weights, rest.times, full_size=longest)
     return state._replace(buffer=buffer, weighted=weighted)
 
 
-def _chunk_length(settings: Settings, start: int, most: int) -> int:
-    """Chunks end at fixed counts of rows, so the sizes of the batches change nothing."""
-    pane = None if settings.timed else settings.pane
-    return most if pane is None else min(most, int(pane - start % pane))
+def _cut_into_chunks(state: State, rows: Chunk, longest: int) -> tuple[list[Chunk], Chunk]:
+    """The full chunks that the waiting rows and these make, and the rest of these."""
+    settings = state.settings
+    buffer = state.buffer
+    chunks = []
+    start = 0
+    end = max(_chunk_length(settings, state.history.clock, longest) - buffer.size, 0)
+    while end <= rows.size:
+        chunks.append(rows.only(slice(start, end)))
+        start = end
+        end += _chunk_length(settings, state.clock + start, longest)
+    if not chunks:
+        return [], rows
+    if buffer.size:  # the waiting rows begin the first chunk
+        first = chunks[0]
+        filled = buffer.appended(first.rows(), first.weights, first.times, full_size=0)
+        chunks[0] = Chunk.of(filled)
+    return chunks, rows.only(slice(start, None))
 
 
-def _absorbing(state: State, chunks: list[Chunk], seeds: Array | None) -> State:
-    history, limits, features = state.history, state.limits, state.features
-    imposed = None if seeds is None else Seeds(seeds[: limits.quota.n_cells // 6 + 1])
-    reducer = Reducer(state.settings, limits, state.seed, limits.size // 2, imposed)
+def _chunk_length(settings: Settings, clock: int, longest: int) -> int:
+    """The length of the chunk that starts after `clock` rows. It ends with any pane of rows.
+
+    Chunks end at fixed counts of rows, so the sizes of the batches change nothing.
+    """
+    pane = settings.pane
+    if pane is None or settings.timed:
+        return longest
+    left_in_pane = int(pane - clock % pane)
+    return min(longest, left_in_pane)
+
+
+def _with_chunks_summarised(state: State, chunks: list[Chunk], seeds: Array | None) -> State:
+    """With these chunks in the history, and an empty buffer. They must include the waiting rows."""
+    limits = state.limits
+    imposed = None
+    if seeds is not None:
+        most_seeds = limits.quota.n_cells // CELLS_FOR_A_NEAR_SEED + 1  # never none
+        imposed = Seeds(seeds[:most_seeds])
+    # A reduction may leave half the size, so a piece that is no longer is not worth one.
+    longest_raw = limits.size // 2
+    reducer = Reducer(state.settings, limits, state.seed, state.auto_units, longest_raw, imposed)
+
+    history = state.history
     for piece in reducer.pieces(chunks, history):
         history = history.followed_by(piece, state.settings)
-        rng = np.random.default_rng([state.seed, history.clock, 1])
-        history = history.within(limits, features.width, rng)
-    nothing = features.arranged(np.zeros((0, features.width), np.float32), features.names)
-    return state._replace(history=history, buffer=Buffer.of(nothing, np.empty(0)))
+        rng = np.random.default_rng([state.seed, history.clock, _STACK_STREAM])
+        history = history.within(limits, state.features.width, state.auto_units, rng)
+    return state._replace(history=history, buffer=_empty_buffer(state.features))
+
+
+def _empty_buffer(features: Features) -> Buffer:
+    """A buffer with no rows, in the form and the width of these features."""
+    no_rows = features.arranged(np.zeros((0, features.width), np.float32), features.names)
+    return Buffer.of(no_rows, np.empty(0))

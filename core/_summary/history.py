@@ -14,10 +14,13 @@ from .seeds import Seeds
 from .settings import Settings
 from .stack import Stack, within
 
-_NEGLIGIBLE = 2.0**-60  # decayed this far below the newest rows, a point can change no sum
+# A point that has faded to this share of the newest rows' weight can change no sum of doubles.
+_NEGLIGIBLE = 2.0**-60
+# Even if no rows arrive, a point goes before its weight can underflow to 0.
+_LEAST_WEIGHT = 1e-300
 
 
-class Piece(NamedTuple):
+class ReducedPiece(NamedTuple):
     """What has become of a piece of a chunk."""
 
     n_rows: int
@@ -45,45 +48,58 @@ class History(NamedTuple):
     def weight(self) -> float:
         return float(sum(layer.points.weight for layer in self.layers))
 
-    def at(self, time: float, settings: Settings, arriving: float = 0.0) -> History:
-        """The history at a later time, when rows arrive that weigh `arriving` together."""
-        now, panes = max(self.now, time), self.panes
+    def at(self, time: float, settings: Settings, arriving_weight: float = 0.0) -> History:
+        """The history at a later time, when rows of that weight arrive. Time never runs back."""
+        now = max(self.now, time)
+        panes = self.panes
         if settings.half_life is not None and now > self.now:
-            factor, least = settings.fading(now - self.now), max(_NEGLIGIBLE * arriving, 1e-300)
-            panes = self.mapped(lambda layer: layer.decayed(factor, least)).panes
+            factor = settings.fading(now - self.now)
+            least_weight = max(_NEGLIGIBLE * arriving_weight, _LEAST_WEIGHT)
+            panes = self.mapped(lambda layer: layer.decayed(factor, least_weight)).panes
         if settings.window is not None:
             panes = tuple((end, stack) for end, stack in panes if end > now - settings.window)
         return self._replace(now=now, panes=panes)
 
-    def followed_by(self, piece: Piece, settings: Settings) -> History:
-        pane = float(settings.pane_ends(piece.time)), (piece.layer,)
-        joined = self.merged(History(0, piece.time, (pane,)), settings)
-        return joined._replace(clock=self.clock + piece.n_rows, seeds=piece.shared)
+    def followed_by(self, piece: ReducedPiece, settings: Settings) -> History:
+        """With the piece's layer on top of its pane."""
+        end = float(settings.pane_ends(piece.time))
+        pane = (end, (piece.layer,))
+        history = self.merged(History(now=piece.time, panes=(pane,)), settings)
+        return history._replace(clock=self.clock + piece.n_rows, seeds=piece.shared)
 
     def merged(self, other: History, settings: Settings) -> History:
-        """Both at the later of their times."""
-        history = self.at(other.now, settings, other.weight)
-        panes = dict(history.panes)
-        for end, stack in other.at(self.now, settings).panes:
-            panes[end] = panes.get(end, ()) + stack
-        return history._replace(panes=tuple(sorted(panes.items())))
+        """The layers of both, at the later of their times. The clock and the seeds stay ours."""
+        ours = self.at(other.now, settings, other.weight)
+        theirs = other.at(self.now, settings)
+        stacks = dict(ours.panes)
+        for end, stack in theirs.panes:
+            stacks[end] = stacks.get(end, ()) + stack
+        return ours._replace(panes=tuple(sorted(stacks.items())))
 
     def ending_at(self, clock: int, settings: Settings) -> History:
         """For a history that counts rows: the same at another count. Each row keeps its age."""
         if clock == self.clock:
             return self._replace(now=clock)
-        panes: dict[float, Stack] = {}
+        shift = clock - self.clock
+        stacks: dict[float, Stack] = {}
         for end, stack in self.panes:
-            moved = float(settings.pane_ends(clock - self.clock + min(end, self.clock)))
-            panes[moved] = panes.get(moved, ()) + stack
-        return self._replace(now=clock, panes=tuple(panes.items()))
+            latest_row = min(end, self.clock)  # the newest pane may not be full
+            new_end = float(settings.pane_ends(shift + latest_row))
+            stacks[new_end] = stacks.get(new_end, ()) + stack
+        return self._replace(now=clock, panes=tuple(stacks.items()))
 
     def mapped(self, change: Callable[[Layer], Layer]) -> History:
         """With each layer changed, and without those that this empties."""
-        panes = ((end, map(change, stack)) for end, stack in self.panes)
-        kept = ((end, tuple(layer for layer in new if layer.points.size)) for end, new in panes)
-        return self._replace(panes=tuple(kept))
+        panes = []
+        for end, stack in self.panes:
+            changed = map(change, stack)
+            remaining = tuple(layer for layer in changed if layer.points.size)
+            panes.append((end, remaining))
+        return self._replace(panes=tuple(panes))
 
-    def within(self, limits: Limits, width: int, rng: np.random.Generator) -> History:
-        panes = ((end, within(stack, limits, width, rng)) for end, stack in self.panes)
+    def within(
+        self, limits: Limits, width: int, auto_units: bool, rng: np.random.Generator
+    ) -> History:
+        """With each pane reduced as far as the limits require."""
+        panes = [(end, within(stack, limits, width, auto_units, rng)) for end, stack in self.panes]
         return self._replace(panes=tuple(panes))

@@ -8,39 +8,56 @@ from .sample import choose_rows
 
 Stack = tuple[Layer, ...]
 
-SAMPLE_SLACK = 1.3  # how far the sample may outgrow its limit before it is thinned
+# How far the sample may outgrow its limit before it is thinned. Thinning copies all of it, so less
+# slack would cost time, and more would cost memory.
+_SAMPLE_SLACK = 1.3
 
 
-def within(stack: Stack, limits: Limits, width: int, rng: np.random.Generator) -> Stack:
+def within(
+    stack: Stack, limits: Limits, width: int, auto_units: bool, rng: np.random.Generator
+) -> Stack:
     """The same weight, in no more room than the limits allow."""
-    if sum(layer.sample.size for layer in stack) > SAMPLE_SLACK * limits.sample:
+    if sum(layer.sample.size for layer in stack) > _SAMPLE_SLACK * limits.sample:
         stack = _with_thinner_samples(stack, limits.sample, rng)
-    while sum(layer.points.size for layer in stack) > limits.size:
-        stack = _with_lowest_reduced(stack, limits, width, rng)
+    while _n_representatives(stack) > limits.size:
+        lower, higher = _split_by_level(stack, limits.size // 2)
+        merged = Layer.joined(lower, width).reduced(limits.quota, auto_units, rng)
+        stack = (*higher, merged)
     return stack
 
 
-def _with_lowest_reduced(
-    stack: Stack, limits: Limits, width: int, rng: np.random.Generator
-) -> Stack:
-    """Reduce as few levels as will free enough room, so that old rows are seldom moved again."""
+def _n_representatives(stack: Stack) -> int:
+    return sum(layer.points.size for layer in stack)
+
+
+def _split_by_level(stack: Stack, count: int) -> tuple[Stack, Stack]:
+    """The fewest low levels that have over `count` representatives, and the other layers.
+
+    Each reduction blurs its rows a little more, so those of the high levels are seldom moved again.
+    """
     for level in sorted({layer.level for layer in stack}):
-        lowest = [layer for layer in stack if layer.level <= level]
-        if sum(layer.points.size for layer in lowest) > limits.size // 2:
+        lower = tuple(layer for layer in stack if layer.level <= level)
+        if _n_representatives(lower) > count:
             break
-    higher = (layer for layer in stack if layer.level > level)
-    return (*higher, Layer.joined(lowest, width).reduced(limits.quota, rng))
+    higher = tuple(layer for layer in stack if layer.level > level)
+    return lower, higher
 
 
 def _with_thinner_samples(stack: Stack, count: int, rng: np.random.Generator) -> Stack:
+    """Choose about `count` rows from all the samples together, and leave each in its layer."""
     tiers = np.concatenate([layer.sample.tiers for layer in stack])
     weights = np.concatenate([layer.sample.weights for layer in stack])
-    chosen, weights = choose_rows(weights, tiers, np.zeros(len(tiers), np.int64), count, rng)
-    layers, start = [], 0
+    # One label serves for all, since each sample is already in the order of its cells.
+    labels = np.zeros(len(tiers), np.int64)
+    chosen, new_weights = choose_rows(weights, tiers, labels, count, rng)
+
+    layers = []
+    start = 0
     for layer in stack:
-        own = slice(*chosen.searchsorted([start, start + layer.sample.size]))
-        layers.append(
-            layer._replace(sample=layer.sample.only(chosen[own] - start, weights[own].copy()))
-        )
-        start += layer.sample.size
+        end = start + layer.sample.size
+        first, beyond = chosen.searchsorted([start, end])
+        # A view of the weights would keep those of all the layers alive.
+        sample = layer.sample.only(chosen[first:beyond] - start, new_weights[first:beyond].copy())
+        layers.append(layer._replace(sample=sample))
+        start = end
     return tuple(layers)

@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
+from .._kernels.jit import Array
 from .._kernels.trimming import budget_of
 from .._rows.features import Features
 from .buffer import Buffer
@@ -16,6 +16,9 @@ from .layer import Layer
 from .limits import Limits, dense_limits, sparse_limits
 from .settings import Settings
 
+# The last word of the seed of a state's generator. Those of `chunks` and `growth` have others.
+_STATE_STREAM = 2
+
 
 class State(NamedTuple):
     """It is immutable, so a read, a bad row or an interrupt cannot disturb a summary."""
@@ -23,8 +26,8 @@ class State(NamedTuple):
     settings: Settings
     seed: int
     features: Features
-    history: History = History()
-    buffer: Buffer = Buffer()
+    history: History = History()  # the rows that have been summarised
+    buffer: Buffer = Buffer()  # the rows that wait
     weighted: bool = False  # whether any row had a weight other than 1
     depth: float = 0.0  # for sparse rows: about how many non-zeros each has
 
@@ -40,25 +43,28 @@ class State(NamedTuple):
     @property
     def now(self) -> float:
         """The latest time, in seconds or in rows."""
-        clock, now, *_ = self.history
-        return max(now, self.waiting.end(clock)) if self.buffer.size else now
+        history = self.history
+        if self.buffer.size == 0:
+            return history.now
+        return max(history.now, self.waiting.end(history.clock))
 
     @property
     def weight(self) -> float:
-        settings, now = self.settings, self.now
-        weights, times = self.buffer.weights, self.buffer.times
-        if settings.forgets:
-            times = now - np.arange(len(weights))[::-1] if times is None else times
-            held = settings.pane_ends(times) > now - settings.window if settings.window else 1.0
-            weights = weights * held * settings.fading(now - times)
-        return self.history.at(now, settings).weight + float(weights.sum())
+        """The weight of all the rows, as far as they still count."""
+        now = self.now
+        return self.history.at(now, self.settings).weight + float(self._waiting_weights(now).sum())
 
     @property
     def memory(self) -> float:
         """About how many of the latest rows count."""
         settings = self.settings
-        span = self.weight if settings.timed else settings.half_life or settings.window or math.inf
-        return min(span, self.clock)
+        if settings.timed:
+            return min(self.weight, self.clock)
+        if settings.half_life is not None:
+            return min(settings.half_life, self.clock)
+        if settings.window is not None:
+            return min(settings.window, self.clock)
+        return self.clock
 
     @property
     def limits(self) -> Limits:
@@ -66,17 +72,40 @@ class State(NamedTuple):
             return sparse_limits(self.settings, self.depth)
         return dense_limits(self.settings, self.features.width)
 
+    @property
+    def auto_units(self) -> bool:
+        """Whether rows are grouped in `Units`. Sparse ones are not, as it would fill them in."""
+        return self.settings.auto_units and not self.features.sparse
+
     def budget(self, outlier_fraction: float, total_weight: float) -> float:
+        """The weight that may be trimmed. Rows that fade are weighted rows too."""
         weighted = self.weighted or self.settings.half_life is not None
         return budget_of(outlier_fraction, total_weight, weighted)
 
     def rng(self) -> np.random.Generator:
-        return np.random.default_rng([self.seed, self.clock, 2])
+        """A generator for a solve or a merge. It depends only on the seed and the count of rows."""
+        return np.random.default_rng([self.seed, self.clock, _STATE_STREAM])
 
     def snapshot(self) -> Layer:
         """The history and the waiting rows, as one. The summary must not be empty."""
-        history, limits = self.history, self.limits
-        reducer = Reducer(self.settings, limits, self.seed, limits.size)
+        limits = self.limits
+        # The result is not stored, so as many rows may stay raw as there may be representatives.
+        reducer = Reducer(self.settings, limits, self.seed, self.auto_units, limits.size)
+        history = self.history
         for piece in reducer.pieces([self.waiting], history):
             history = history.followed_by(piece, self.settings)
         return Layer.joined(history.layers, self.features.width)
+
+    def _waiting_weights(self, now: float) -> Array:
+        """What each waiting row weighs now. The buffer has the weights that they came with."""
+        settings = self.settings
+        weights = self.buffer.weights
+        if not settings.forgets:
+            return weights
+        times = self.buffer.times
+        if times is None:
+            times = now - np.arange(len(weights))[::-1]
+        if settings.window is not None:
+            in_window = settings.pane_ends(times) > now - settings.window
+            return np.where(in_window, weights, 0.0)
+        return weights * settings.fading(now - times)

@@ -14,6 +14,11 @@ from trimstream.core._summary.stack import within
 QUOTA = Quota(n_near_seeds=6, n_far_seeds=6, n_cells=48)
 
 
+def layer_of(points, seeds, rng):
+    reduction = reduced(points, seeds, QUOTA, rng)
+    return Layer.of_reduction(points, reduction, n_sampled=1000, exact_sample=False, rng=rng)
+
+
 @pytest.mark.parametrize("seed", range(5))
 def test_each_representative_costs_what_its_rows_do_and_reaches_them(seed):
     rng = np.random.default_rng(seed)
@@ -22,11 +27,12 @@ def test_each_representative_costs_what_its_rows_do_and_reaches_them(seed):
     owners = cells.owners
     assert cells.points.size <= QUOTA.n_cells
     for cell, reach in enumerate(cells.reaches):
-        members, own = points.take(np.flatnonzero(owners == cell)), cells.points.take([cell])
-        assert naive.cost_at(own, points.rows[0]) == pytest.approx(
+        members = points.take(np.flatnonzero(owners == cell))
+        representative = cells.points.take([cell])
+        assert naive.cost_at(representative, points.rows[0]) == pytest.approx(
             naive.cost_at(members, points.rows[0])
         )
-        assert naive.pairwise(members.rows, own.rows).max() <= reach**2 * (1 + 1e-9)
+        assert naive.pairwise(members.rows, representative.rows).max() <= reach**2 * (1 + 1e-9)
 
 
 def test_the_sample_is_unbiased_and_favours_far_rows():
@@ -35,10 +41,12 @@ def test_the_sample_is_unbiased_and_favours_far_rows():
     points = Points.raw(
         values[:, None], rng.choice([0.5, 1.0, 400.0], 20_000, p=[0.5, 0.499, 0.001])
     )
-    limits, seeds, tails = Limits(0, 60, 1000, 1000, QUOTA), np.array([[-5.0]]), []
+    limits = Limits(chunk=0, size=60, sample=1000, radius_sample=1000, quota=QUOTA)
+    seeds = np.array([[-5.0]])
+    tails = []
     for _ in range(40):
-        layers = tuple(Layer.of_chunk(points, seeds, QUOTA, 1000, rng) for _ in "1234")
-        layer = Layer.joined(within(layers, limits, 1, rng), 1)
+        layers = tuple(layer_of(points, seeds, rng) for _ in range(4))
+        layer = Layer.joined(within(layers, limits, 1, False, rng), 1)
         sample = Points.raw(layer.sampled.rows, layer.sample.weights)
         assert sample.weights.sum() == pytest.approx(4 * points.weight)
         assert 900 < sample.size < 1020
