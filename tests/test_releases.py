@@ -3,6 +3,8 @@
 import json
 import pickle
 import pickletools
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -73,3 +75,9 @@ def test_new_pickles_name_no_private_module():
         texts = (text for _, text, _ in pickletools.genops(pickle.dumps(thing)))
         modules = {text for text in texts if isinstance(text, str) and "trimstream" in text}
         assert modules and modules <= {"trimstream.core", "trimstream.streaming"}
+
+
+def test_sparse_centres_that_version_2_pickled_open_in_a_new_process():
+    pickled = b"ctrimstream.streaming._clusters\nSparseCenter\n(tR."
+    code = f"import pickle; print(pickle.loads({pickled!r})['absent'])"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True) == "0.0\n"

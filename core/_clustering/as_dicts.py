@@ -10,6 +10,8 @@ Centers = dict[int, dict[Hashable, float]]
 class SparseCenter(dict[Hashable, float]):
     """A centre's features that are not 0."""
 
+    __module__ = "trimstream.core"  # for pickles to name
+
     def __missing__(self, feature: Hashable) -> float:
         return 0.0
 

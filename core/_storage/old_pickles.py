@@ -48,12 +48,16 @@ _STAND_INS: dict[str, dict[str, Any]] = {
 }
 
 
-def answer_to_old_names(summary_class: type) -> None:
+def answer_to_old_names(summary_class: type, clustering_class: type) -> None:
     """Put the stand-ins where `pickle` looks for them.
 
-    The public `Summary` is passed in, because this folder may not import it.
+    The public classes are passed in, because this folder may not import them.
     """
-    stand_ins = {**_STAND_INS, "core._summary": {"Summary": summary_class}}
+    stand_ins = {
+        **_STAND_INS,
+        "core._summary": {"Summary": summary_class},
+        "core._clustering": {"Clustering": clustering_class},
+    }
     for path, names in stand_ins.items():
         module_name = f"trimstream.{path}"
         # A module that is already imported under this name stays, and gains the old names.
