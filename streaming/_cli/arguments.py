@@ -1,65 +1,54 @@
 """The commands and their options."""
 
-import argparse
-import re
+import string
+from argparse import ArgumentParser, ArgumentTypeError, Namespace
 from collections.abc import Callable
 from datetime import timedelta
 from functools import partial
-from typing import Any, NoReturn
+from typing import NoReturn
 
 from .._files import add_reading_options
-from .commands import choose, export, label, merge
 from .fit import fit
-from .report import say
+from .label import label
+from .notes import say
+from .saved_models import choose, export, merge
 from .watch import watch
 
 _METRICS = ("euclidean", "cosine")
-_SECONDS = {"ms": 0.001, "s": 1, "m": 60, "min": 60, "h": 3600, "d": 86_400, "w": 604_800}
+_SECONDS_IN = {"ms": 0.001, "s": 1, "m": 60, "min": 60, "h": 3600, "d": 86_400, "w": 604_800}
+_USAGE_ERROR = 2  # the exit status that argparse itself gives
 
 
-class _Parser(argparse.ArgumentParser):
+class _Parser(ArgumentParser):
     def error(self, message: str) -> NoReturn:
+        """Print one line, where argparse would print the whole usage too."""
         say(f"{self.prog}: error: {message} (see {self.prog} --help)")
-        self.exit(2)
+        self.exit(_USAGE_ERROR)
 
 
-def parser() -> argparse.ArgumentParser:
+def make_parser() -> ArgumentParser:
+    """The parsed arguments have the chosen command's function as `run`."""
     root = _Parser("trimstream", description="k-means that outliers cannot break.")
     commands = root.add_subparsers(required=True, metavar="COMMAND")
 
-    def command(run: Callable[[Any], None]) -> argparse.ArgumentParser:
-        name, text = run.__name__, run.__doc__
-        own = commands.add_parser(name, help=text, description=text, allow_abbrev=False)
-        own.set_defaults(run=run)
-        return own
+    def add_command(run: Callable[[Namespace], None]) -> ArgumentParser:
+        """The function's name is the command's, and its docstring is the command's help."""
+        parser = commands.add_parser(
+            run.__name__, help=run.__doc__, description=run.__doc__, allow_abbrev=False
+        )
+        parser.set_defaults(run=run)
+        return parser
 
-    _add_fit_options(command(fit))
-
-    labelling = command(label)
-    labelling.add_argument("model", metavar="MODEL")
-    labelling.add_argument("file", metavar="FILE", help="- is standard input")
-    labelling.add_argument("-o", "--output", metavar="OUT", help=".csv, .tsv, .jsonl or .parquet")
-    labelling.add_argument("--nearest", action="store_true", help="give outliers a cluster too")
-    labelling.add_argument("--metric", choices=_METRICS, help="check that the model has this one")
-    add_reading_options(labelling)
-
-    _add_watch_options(command(watch))
-
-    exporting = command(export)
-    exporting.add_argument("model", metavar="MODEL")
-    exporting.add_argument("-o", "--output", required=True, metavar="OUT")
-
-    choosing = command(choose)
-    choosing.add_argument("model", metavar="MODEL", help="fitted with about twice the likely k")
-    _add_report_options(choosing)
-
-    merging = command(merge)
-    merging.add_argument("models", nargs="+", metavar="MODEL")
-    merging.add_argument("-o", "--output", required=True, metavar="MODEL")
+    _add_fit_options(add_command(fit))
+    _add_label_options(add_command(label))
+    _add_watch_options(add_command(watch))
+    _add_export_options(add_command(export))
+    _add_choose_options(add_command(choose))
+    _add_merge_options(add_command(merge))
     return root
 
 
-def _add_fit_options(parser: argparse.ArgumentParser) -> None:
+def _add_fit_options(parser: ArgumentParser) -> None:
     add = parser.add_argument
     add("files", nargs="+", metavar="FILE", help="a file of rows, or a folder of them; - is stdin")
     add("-k", type=int, dest="n_clusters", metavar="K", help="the number of clusters")
@@ -69,14 +58,40 @@ def _add_fit_options(parser: argparse.ArgumentParser) -> None:
     _add_report_options(parser)
 
 
-def _add_watch_options(parser: argparse.ArgumentParser) -> None:
+def _add_label_options(parser: ArgumentParser) -> None:
+    add = parser.add_argument
+    add("model", metavar="MODEL")
+    add("file", metavar="FILE", help="- is standard input")
+    add("-o", "--output", metavar="OUT", help=".csv, .tsv, .jsonl or .parquet")
+    add("--nearest", action="store_true", help="give outliers a cluster too")
+    add("--metric", choices=_METRICS, help="check that the model has this one")
+    add_reading_options(parser)
+
+
+def _add_watch_options(parser: ArgumentParser) -> None:
     add = parser.add_argument
     add("file", metavar="FILE", help="- is standard input")
     add("--only-outliers", "--outliers-only", action="store_true", help="print no other rows")
     _add_learning_options(parser)
 
 
-def _add_learning_options(parser: argparse.ArgumentParser) -> None:
+def _add_export_options(parser: ArgumentParser) -> None:
+    parser.add_argument("model", metavar="MODEL")
+    parser.add_argument("-o", "--output", required=True, metavar="OUT")
+
+
+def _add_choose_options(parser: ArgumentParser) -> None:
+    parser.add_argument("model", metavar="MODEL", help="fitted with about twice the likely k")
+    _add_report_options(parser)
+
+
+def _add_merge_options(parser: ArgumentParser) -> None:
+    parser.add_argument("models", nargs="+", metavar="MODEL")
+    parser.add_argument("-o", "--output", required=True, metavar="MODEL")
+
+
+def _add_learning_options(parser: ArgumentParser) -> None:
+    """An option that is not given is None, so that a resumed model keeps its own setting."""
     add = parser.add_argument
     add("--outliers", type=_share, dest="outlier_fraction", metavar="SHARE", help="default: 0.05")
     add("--seed", type=int, metavar="S", help="makes the result repeatable")
@@ -85,31 +100,42 @@ def _add_learning_options(parser: argparse.ArgumentParser) -> None:
     add("--checkpoint", type=int, metavar="N", help="also save after every N rows or so")
     add("--weight", metavar="COLUMN", help="the column that holds each row's weight")
     add("--time", metavar="COLUMN", help="the column that holds each row's time")
-    span = "N rows; or with --time, a span such as 90s, 15m, 6h or 7d"
-    add("--half-life", type=partial(_span, float), metavar="N", help=f"halve weights every {span}")
-    add("--window", type=partial(_span, int), metavar="N", help=f"keep about the last {span}")
+
+    half_life = partial(_rows_or_span, parse_rows=float)
+    window = partial(_rows_or_span, parse_rows=int)
+    how_long = "N rows; or with --time, a span such as 90s, 15m, 6h or 7d"
+    add("--half-life", type=half_life, metavar="N", help=f"halve weights every {how_long}")
+    add("--window", type=window, metavar="N", help=f"keep about the last {how_long}")
     add_reading_options(parser)
 
 
-def _add_report_options(parser: argparse.ArgumentParser) -> None:
+def _add_report_options(parser: ArgumentParser) -> None:
     parser.add_argument("--json", action="store_true", help="print JSON in place of the table")
     parser.add_argument("--plot", metavar="PNG", help="draw a picture")
 
 
 def _share(text: str) -> float:
+    """Read a share that is written as 0.02 or as 2%."""
+    fault = f"{text!r} is not a share below 1, such as 0.02 or 2%"
     try:
-        share = float(text.removesuffix("%")) / (100 if text.endswith("%") else 1)
+        share = float(text.removesuffix("%"))
     except ValueError:
-        share = -1.0
+        raise ArgumentTypeError(fault) from None
+    if text.endswith("%"):
+        share /= 100
     if not 0 <= share < 1:
-        raise argparse.ArgumentTypeError(f"{text!r} is not a share below 1, such as 0.02 or 2%")
+        raise ArgumentTypeError(fault)
     return share
 
 
-def _span(count: type, text: str) -> Any:
-    number, unit = re.fullmatch(r"(?s)(.*?)([a-z]*)", text).groups()  # type: ignore[union-attr]
+def _rows_or_span(text: str, parse_rows: Callable[[str], float]) -> float | timedelta:
+    """Read a number with a unit as a span of time, and a bare number as a count of rows."""
+    number = text.rstrip(string.ascii_lowercase)
+    unit = text.removeprefix(number)
     try:
-        return timedelta(seconds=float(number) * _SECONDS[unit]) if unit else count(text)
+        if unit:
+            return timedelta(seconds=float(number) * _SECONDS_IN[unit])
+        return parse_rows(number)
     except (ValueError, KeyError, OverflowError):
         fault = f"{text!r} is neither a count of rows, nor a span such as 15m"
-        raise argparse.ArgumentTypeError(fault) from None
+        raise ArgumentTypeError(fault) from None

@@ -4,138 +4,196 @@ import json
 import math
 import os
 from argparse import Namespace
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 from itertools import chain
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from trimstream.core._seam import (
-    Array,
-    Batch,
-    Features,
-    LiveClusterer,
-    plot_clusters,
-    robust_scales,
-)
+from trimstream.core._seam import Array, Batch, LiveClusterer, plot_clusters, robust_scales
 
 from .._files import Feeder, Table, check_outputs, parts_in, reading_options, suspects
-from .files import check_plot, reading, save_plot, shown
-from .learning import Checkpoints, LateRows, started
-from .report import BadRows, note, print_clustering
+from .inputs import input_name, open_input
+from .learning import Checkpoints, LateRows, start_model
+from .notes import BadRows, note
+from .plot_option import check_plot, save_plot
+from .report import print_clustering, print_sparse_clustering
 
-_HELD_VALUES = 2**23  # of a pipe's first rows, to take its scales from
+# A pipe's first rows are held, up to this many values, to take its scales from. That is 64 MiB of
+# doubles. More would represent the stream better, but take more memory and delay the learning.
+_MAX_HELD_VALUES = 2**23
+# A suggested share is rounded up to a thousandth, so that it is short to type.
+_SHARE_STEPS = 1000
 
-Marked = tuple[Batch, Array | None, Array | None]  # with weights and times
+
+class _GoodRows(NamedTuple):
+    batch: Batch
+    weights: Array | None
+    times: Array | None
 
 
 def fit(arguments: Namespace) -> None:
     """Cluster the rows of files, in one pass."""
-    paths = _checked_paths(arguments)
-    model = started(LiveClusterer, arguments)
-    files = _Files(arguments, paths, model.features)
-    batches, progress, late = iter(files), Checkpoints(arguments), LateRows(model)
-    if arguments.standardise and not model.parameters.scales:
-        if arguments.resume or model.parameters.metric == "cosine":
-            cause = (
-                f"{arguments.resume} is without it" if arguments.resume else "the metric is cosine"
-            )
-            raise ValueError(f"--standardise cannot start here: {cause}")
-        scales, batches = _scales(arguments, paths, batches)
-        model.change({"scales": scales})
-    for batch, weights, times in batches:
-        late.check(times)
-        model.learn_many(batch, weights, times)
-        progress.count(batch.size, model)
-    model.n_skipped += files.n_skipped
-    model.refresh()
-    if not (clustering := model.clustering).weights.any():
-        raise ValueError("there are no rows to cluster")
-    if arguments.save:
-        model.save(arguments.save)
-    _check_budget(model)
-    _print(model, progress.n_rows, files.n_skipped, arguments.json)
-    if arguments.plot:
-        save_plot(plot_clusters(model.summary, clustering), arguments.plot)
-
-
-class _Files:
-    """The good rows of all the files. The first file names the features, unless a model has."""
-
-    def __init__(
-        self, arguments: Namespace, paths: list[str], features: Features, quiet: bool = False
-    ):
-        self._arguments, self._paths, self._quiet = arguments, paths, quiet
-        self._known, self._loose, self.n_skipped = features.names, features.sparse, 0
-
-    def __iter__(self) -> Iterator[Marked]:
-        for path in self._paths:
-            with reading(path, reading_options(self._arguments), quietly=self._quiet) as table:
-                bad = BadRows(table.unit)
-                yield from () if table.is_empty else self._read(table, bad)
-            self.n_skipped += bad.count
-            if bad.count and not self._quiet:
-                note(f"{shown(path)}: skipped {bad}")
-
-    def _read(self, table: Table, bad: BadRows) -> Iterator[Marked]:
-        arguments, n_rows = self._arguments, 0
-        marks = {"weight": arguments.weight, "time": arguments.time}
-        for rows in Feeder(table, self._known, learning=True, loose=self._loose, **marks).rows():
-            bad.add(rows)
-            if not self._known:
-                table.notes += suspects(table, rows.batch, rows.valid, arguments.standardise)
-            self._known, self._loose = rows.batch.names, self._loose or table.sparse
-            n_rows += int(rows.valid.sum())
-            yield rows.good()
-        if bad.count and not n_rows:
-            raise ValueError(f"every row is bad: {bad}; --ignore leaves a column out")
-
-
-def _checked_paths(arguments: Namespace) -> list[str]:
     if arguments.n_clusters is None and not arguments.resume:
         raise ValueError("give -k, the number of clusters, or --resume")
     paths = parts_in(arguments.files)
+    _check_outputs(paths, arguments)
+    model = start_model(LiveClusterer, arguments)
+
+    reader = _Reader(paths, model, arguments)
+    stream = reader.good_rows()
+    if arguments.standardise and not model.parameters.scales:
+        _check_can_standardise(model, arguments)
+        scales, stream = _scales(paths, model, arguments, stream)
+        model.change({"scales": scales})
+    n_rows = _learn(model, stream, arguments)
+    model.n_skipped += reader.n_skipped
+
+    model.refresh()
+    if not model.clustering.weights.any():
+        raise ValueError("there are no rows to cluster")
+    if arguments.save:
+        model.save(arguments.save)
+
+    _note_if_none_is_left_out(model)
+    if arguments.json:
+        _print_json(model, n_rows, reader.n_skipped)
+    else:
+        _print_text(model, n_rows, reader.n_skipped)
+    if arguments.plot:
+        save_plot(plot_clusters(model.summary, model.clustering), arguments.plot)
+
+
+def _check_outputs(paths: list[str], arguments: Namespace) -> None:
     check_outputs(paths, [arguments.save, arguments.plot, "-"])
-    check_outputs(filter(None, [arguments.resume]), [arguments.plot, "-"])
+    # `--save` may replace the resumed model, but nothing else may.
+    resumed = [arguments.resume] if arguments.resume else []
+    check_outputs(resumed, [arguments.plot, "-"])
     check_plot(arguments.plot)
-    return paths
+
+
+def _learn(model: LiveClusterer, stream: Iterator[_GoodRows], arguments: Namespace) -> int:
+    """Learn all the rows, and return their count."""
+    checkpoints = Checkpoints(model, arguments)
+    late_rows = LateRows(model)
+    for rows in stream:
+        late_rows.check(rows.times)
+        model.learn_many(rows.batch, rows.weights, rows.times)
+        checkpoints.count(rows.batch.size)
+    return checkpoints.n_rows
+
+
+class _Reader:
+    """One pass over all the files. The first file names the features, unless the model has."""
+
+    def __init__(
+        self, paths: list[str], model: LiveClusterer, arguments: Namespace, *, quiet: bool = False
+    ) -> None:
+        self.n_skipped = 0
+        self._paths = paths
+        self._arguments = arguments
+        self._quiet = quiet
+        self._known_names = model.features.names
+        self._sparse = model.features.sparse
+
+    def good_rows(self) -> Iterator[_GoodRows]:
+        options = reading_options(self._arguments)
+        for path in self._paths:
+            with open_input(path, options, quiet=self._quiet) as table:
+                bad_rows = BadRows(table.unit)
+                if not table.is_empty:
+                    yield from self._read_table(table, bad_rows)
+            self.n_skipped += bad_rows.count
+            if bad_rows.count and not self._quiet:
+                note(f"{input_name(path)}: skipped {bad_rows}")
+
+    def _read_table(self, table: Table, bad_rows: BadRows) -> Iterator[_GoodRows]:
+        arguments = self._arguments
+        feeder = Feeder(
+            table,
+            self._known_names,
+            learning=True,
+            loose=self._sparse,
+            weight=arguments.weight,
+            time=arguments.time,
+        )
+        n_good_rows = 0
+        for rows in feeder.rows():
+            bad_rows.add(rows)
+            if not self._known_names:  # these are the very first rows
+                table.notes += suspects(table, rows.batch, rows.valid, scaled=arguments.standardise)
+            self._known_names = rows.batch.names
+            if table.sparse:
+                self._sparse = True
+            n_good_rows += int(rows.valid.sum())
+            yield _GoodRows(*rows.good())
+        if bad_rows.count and not n_good_rows:
+            raise ValueError(f"every row is bad: {bad_rows}; --ignore leaves a column out")
+
+
+def _check_can_standardise(model: LiveClusterer, arguments: Namespace) -> None:
+    if arguments.resume:
+        raise ValueError(f"--standardise cannot start here: {arguments.resume} is without it")
+    if model.parameters.metric == "cosine":
+        raise ValueError("--standardise cannot start here: the metric is cosine")
 
 
 def _scales(
-    arguments: Namespace, paths: list[str], batches: Iterator[Marked]
-) -> tuple[Any, Iterator[Marked]]:
-    """The scales, and all the batches. Files get a pass of their own; a pipe has only one."""
+    paths: list[str], model: LiveClusterer, arguments: Namespace, stream: Iterator[_GoodRows]
+) -> tuple[dict[Hashable, float], Iterator[_GoodRows]]:
+    """The scales, and the whole stream again. Files get an extra pass, but a pipe has only one."""
     if all(map(os.path.isfile, paths)):
-        return robust_scales(
-            own[0] for own in _Files(arguments, paths, Features(), quiet=True)
-        ), batches
-    held: list[Marked] = []
-    for marked in batches:
-        held.append(marked)
-        if sum(math.prod(own[0].matrix.shape) for own in held) > _HELD_VALUES:
-            note(f"the scales are those of the first {sum(own[0].size for own in held):,} rows")
+        extra_pass = _Reader(paths, model, arguments, quiet=True).good_rows()
+        return robust_scales(rows.batch for rows in extra_pass), stream
+    held = []
+    n_rows = 0
+    n_values = 0
+    for rows in stream:
+        held.append(rows)
+        n_rows += rows.batch.size
+        n_values += math.prod(rows.batch.matrix.shape)
+        if n_values > _MAX_HELD_VALUES:
+            note(f"the scales are those of the first {n_rows:,} rows")
             break
-    return robust_scales(own[0] for own in held), chain(held, batches)
+    return robust_scales(rows.batch for rows in held), chain(held, stream)
 
 
-def _check_budget(model: LiveClusterer) -> None:
-    if (share := model.parameters.outlier_fraction) and model.weight > 1 and not model.budget:
-        enough = math.ceil(1000 / model.weight) / 1000
+def _note_if_none_is_left_out(model: LiveClusterer) -> None:
+    """Say so if the user asked for outliers, but the share comes to less than one row."""
+    share = model.parameters.outlier_fraction
+    if share > 0 and model.weight > 1 and model.budget == 0:
+        share_of_one_row = math.ceil(_SHARE_STEPS / model.weight) / _SHARE_STEPS
         note(
             f"a share of {share:g} is less than one of these {model.weight:g} rows, so none is "
-            f"left out; --outliers {enough:g} would leave out one"
+            f"left out; --outliers {share_of_one_row:g} would leave out one"
         )
 
 
-def _print(model: LiveClusterer, n_rows: int, n_skipped: int, as_json: bool) -> None:
+def _print_json(model: LiveClusterer, n_rows: int, n_skipped: int) -> None:
     clustering = model.clustering
-    if as_json:
-        wide = not isinstance(clustering.centers, np.ndarray)
-        centers = list(model.centers.values()) if wide else clustering.centers.tolist()
-        report = {"rows": n_rows, "skipped": n_skipped, "features": list(clustering.features)}
-        report |= {"centers": centers, "weights": clustering.weights.tolist()}
-        print(json.dumps({**report, "radius": clustering.radius, "cost": clustering.cost}))
-        return
-    units = "; the radius and the cost are in standardised units" * bool(model.parameters.scales)
-    print(f"{n_rows:,} rows clustered, {n_skipped:,} skipped{units}")
-    print_clustering(clustering, model.centers if model.features.sparse else None)
+    centers: list[Any]
+    if isinstance(clustering.centers, np.ndarray):
+        centers = clustering.centers.tolist()
+    else:  # each sparse centre is a dict of its non-zeros
+        centers = list(model.centers.values())
+    report = {
+        "rows": n_rows,
+        "skipped": n_skipped,
+        "features": list(clustering.features),
+        "centers": centers,
+        "weights": clustering.weights.tolist(),
+        "radius": clustering.radius,
+        "cost": clustering.cost,
+    }
+    print(json.dumps(report))
+
+
+def _print_text(model: LiveClusterer, n_rows: int, n_skipped: int) -> None:
+    heading = f"{n_rows:,} rows clustered, {n_skipped:,} skipped"
+    if model.parameters.scales:
+        heading += "; the radius and the cost are in standardised units"
+    print(heading)
+    if model.features.sparse:
+        print_sparse_clustering(model.clustering, model.centers)
+    else:
+        print_clustering(model.clustering)

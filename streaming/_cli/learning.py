@@ -2,17 +2,22 @@
 
 import math
 from argparse import Namespace
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
-from trimstream.core._seam import Array, LiveModel, whole_number
+from trimstream.core._seam import Array, LiveModel
 
-from .report import note
+from .notes import note
 
-Kind = TypeVar("Kind", bound=LiveModel)
-_FADED = 20  # half-lives
-_FLAGS = {
+Model = TypeVar("Model", bound=LiveModel)
+
+# A row this many half-lives old has a millionth of its weight, and counts as forgotten. With far
+# fewer, rows that are only out of order would get the note of `LateRows`.
+_HALF_LIVES_TO_FORGET = 20
+
+# The parameters that a resumed model must agree with, and the option that sets each.
+_OPTION_FOR = {
     "n_clusters": "-k",
     "outlier_fraction": "--outliers",
     "half_life": "--half-life",
@@ -21,52 +26,95 @@ _FLAGS = {
 }
 
 
-def started(cls: type[Kind], arguments: Namespace) -> Kind:
-    """A new model, or the one to resume."""
-    if arguments.checkpoint is not None:
-        whole_number("--checkpoint", arguments.checkpoint, 1)
-        if not arguments.save:
-            raise ValueError("--checkpoint needs --save, to say where")
-    given = {name: value for name in _FLAGS if (value := vars(arguments).get(name)) is not None}
-    model = cls.load(arguments.resume) if arguments.resume else cls(**given)
-    for name, value in given.items():
-        if value != (saved := getattr(model.parameters, name)):
-            raise ValueError(f"{_FLAGS[name]} is {value}, but {arguments.resume} has {saved}")
+def start_model(kind: type[Model], arguments: Namespace) -> Model:
+    """Make a new model, or load the one to resume."""
+    _check_checkpoint(arguments)
+    given = _given_parameters(arguments)
+    if arguments.resume:
+        model = kind.load(arguments.resume)
+        _check_agreement(model, given, arguments.resume)
+    else:
+        model = kind(**given)
     if arguments.seed is not None and arguments.seed != model.parameters.seed:
         model.change({"seed": arguments.seed})
-    timed = model.settings.timed
-    if timed and not arguments.time:
-        raise ValueError(f"{arguments.resume or 'a span'} forgets by the clock: give --time COLUMN")
-    if arguments.time and not timed:
-        raise ValueError("--time goes with a --half-life or a --window that is a span, such as 6h")
+    _check_time_column(model, arguments)
     return model
 
 
-class Checkpoints:
-    def __init__(self, arguments: Namespace) -> None:
-        self._path, self._interval = arguments.save, arguments.checkpoint or math.inf
-        self.n_rows = self._saved_at = 0
+def _check_checkpoint(arguments: Namespace) -> None:
+    interval = arguments.checkpoint
+    if interval is None:
+        return
+    if interval < 1:
+        raise ValueError(f"--checkpoint must be a whole number of at least 1, not {interval}")
+    if not arguments.save:
+        raise ValueError("--checkpoint needs --save, to say where")
 
-    def count(self, n_rows: int, model: LiveModel) -> None:
+
+def _given_parameters(arguments: Namespace) -> dict[str, Any]:
+    given = {}
+    for name in _OPTION_FOR:
+        value = getattr(arguments, name, None)  # `watch` lacks some of these options
+        if value is not None:
+            given[name] = value
+    return given
+
+
+def _check_agreement(model: LiveModel, given: dict[str, Any], path: str) -> None:
+    for name, value in given.items():
+        saved = getattr(model.parameters, name)
+        if value != saved:
+            raise ValueError(f"{_OPTION_FOR[name]} is {value}, but {path} has {saved}")
+
+
+def _check_time_column(model: LiveModel, arguments: Namespace) -> None:
+    """A model needs `--time` if it forgets by the clock, and has no use for it otherwise."""
+    timed = model.settings.timed
+    if timed and not arguments.time:
+        subject = arguments.resume or "a span"
+        raise ValueError(f"{subject} forgets by the clock: give --time COLUMN")
+    if arguments.time and not timed:
+        raise ValueError("--time goes with a --half-life or a --window that is a span, such as 6h")
+
+
+class Checkpoints:
+    """Counts the rows of this run, and saves the model as often as `--checkpoint` asks."""
+
+    def __init__(self, model: LiveModel, arguments: Namespace) -> None:
+        self.n_rows = 0
+        self._model = model
+        self._path = arguments.save
+        self._interval = arguments.checkpoint or math.inf
+        self._n_rows_saved = 0
+
+    def count(self, n_rows: int) -> None:
+        """Count rows that the model has just learned, and save it if that is due."""
         self.n_rows += n_rows
-        if self.n_rows - self._saved_at >= self._interval:
-            model.save(self._path)
-            self._saved_at = self.n_rows
+        if self.n_rows - self._n_rows_saved >= self._interval:
+            self._model.save(self._path)
+            self._n_rows_saved = self.n_rows
 
 
 class LateRows:
     """Gives one note if rows come too late to count, as all do after a time far in the future."""
 
     def __init__(self, model: LiveModel) -> None:
+        settings = model.settings
         self._now = model.now
-        self._horizon = model.settings.window or _FADED * (model.settings.half_life or 0.0)
+        self._max_age = settings.window or _HALF_LIVES_TO_FORGET * (settings.half_life or 0.0)
+        self._has_noted = False
 
     def check(self, times: Array | None) -> None:
-        if times is None or not len(times):
+        if self._has_noted or times is None or not len(times):
             return
         latest = np.maximum.accumulate(np.maximum(times, self._now))
         self._now = latest[-1]
-        for row in np.flatnonzero(times < latest - self._horizon)[:1]:
-            own, now = (np.datetime64(int(time), "s") for time in (times[row], latest[row]))
-            note(f"a row of {own} is forgotten at once, as one of {now} came before it")
-            self._horizon = math.inf
+        is_late = times < latest - self._max_age
+        if is_late.any():
+            first_late = is_late.argmax()
+            late_time = np.datetime64(int(times[first_late]), "s")
+            latest_time = np.datetime64(int(latest[first_late]), "s")
+            note(
+                f"a row of {late_time} is forgotten at once, as one of {latest_time} came before it"
+            )
+            self._has_noted = True

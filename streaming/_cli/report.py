@@ -1,99 +1,100 @@
-"""What the commands print. Text from a file is never markup, nor a code for the terminal."""
+"""The tables that the commands print on standard output."""
 
-import sys
-from collections.abc import Hashable, Iterable, Sequence
-
-import numpy as np
+from collections.abc import Hashable, Mapping, Sequence
 
 from trimstream.core import Choice, Clustering
 
-from .._files import Portion
+from .notes import printable
 
-_N_SHOWN = 5
-_MOST_FEATURES = 60
+# These keep a table readable in a terminal. `--json` gives everything, uncut.
+_MAX_FEATURES = 60
+_MAX_NAME_LENGTH = 40
+# A table is never turned on its side for this many features or fewer, as they fit across a screen.
+_FEATURES_THAT_FIT_ACROSS = 9
+# The names of a sparse centre's largest features share one cell, so they are few and short.
+_MAX_SPARSE_FEATURES = 8
+_MAX_SPARSE_NAME_LENGTH = 20
 
+# A number in this range is written out whole. Below it four digits need no exponent, and above it
+# the digits are too many to take in.
+_WHOLE_FROM = 1e4
+_WHOLE_BELOW = 1e13
 
-def printable(text: object) -> str:
-    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in str(text))
-
-
-def say(text: str) -> None:
-    print(printable(text), file=sys.stderr)
-
-
-def note(text: str) -> None:
-    say(f"note: {text}")
-
-
-class BadRows:
-    """Counts the bad rows of one file, and remembers where the first few are."""
-
-    def __init__(self, unit: str) -> None:
-        self.count, self._unit, self._reason = 0, unit, ""
-        self._places: list[int] = []
-
-    def add(self, rows: Portion) -> None:
-        bad = np.flatnonzero(~rows.valid)
-        if len(bad) and not self.count:
-            self._reason = rows.fault(int(bad[0]))
-        self._places += rows.block.lines[bad[: _N_SHOWN - len(self._places)]].tolist()
-        self.count += len(bad)
-
-    def __str__(self) -> str:
-        plural, more = "s" * (self.count > 1), ", ..." * (self.count > _N_SHOWN)
-        places = f"{self._unit}{plural} {', '.join(map(str, self._places))}{more}"
-        first = "in the first, " * (self.count > 1)
-        return f"{self.count:,} bad row{plural}, at {places} ({first}{self._reason})"
+# This is wide enough for any table, since rich would cut digits off to fit a narrow terminal.
+_CONSOLE_WIDTH = 10**5
+_CELL_PADDING = (0, 1, 0, 0)  # top, right, bottom, left
 
 
-def print_clustering(
-    clustering: Clustering, sparse: dict[int, dict[Hashable, float]] | None
+def print_clustering(clustering: Clustering) -> None:
+    """Print a line for each cluster; or for each feature, if those are more."""
+    names = [printable(name)[:_MAX_NAME_LENGTH] for name in clustering.features[:_MAX_FEATURES]]
+    lines: list[Sequence[str]] = [["cluster", "weight", *names]]
+    for label, center in enumerate(clustering.centers):
+        weight = _number(clustering.weights[label])
+        values = map(_number, center[:_MAX_FEATURES])
+        lines.append([str(label), weight, *values])
+    if len(names) > max(len(lines), _FEATURES_THAT_FIT_ACROSS):
+        lines = list(zip(*lines, strict=True))
+    _print_table(lines)
+
+    n_hidden = len(clustering.features) - len(names)
+    if n_hidden:
+        print(f"and {n_hidden:,} more features, which --json shows")
+    _print_radius_and_cost(clustering)
+
+
+def print_sparse_clustering(
+    clustering: Clustering, centers: Mapping[int, Mapping[Hashable, float]]
 ) -> None:
-    """Of `sparse` centres, only the largest features are shown."""
-    if sparse is None:
-        _print_centers(clustering)
-    else:
-        lines = [["cluster", "weight", "largest features"]]
-        for label, center in sparse.items():
-            largest = sorted(center, key=lambda name: -abs(center[name]))[:8]
-            names = ", ".join(printable(name)[:20] for name in largest)
-            lines.append([str(label), _number(clustering.weights[label]), names])
-        _print_table(lines)
+    """Print a line for each cluster, which names only the largest features of its centre."""
+    lines = [["cluster", "weight", "largest features"]]
+    for label, center in centers.items():
+        weight = _number(clustering.weights[label])
+        lines.append([str(label), weight, _largest_features(center)])
+    _print_table(lines)
+    _print_radius_and_cost(clustering)
+
+
+def _largest_features(center: Mapping[Hashable, float]) -> str:
+    largest_first = sorted(center, key=lambda name: -abs(center[name]))
+    shown = largest_first[:_MAX_SPARSE_FEATURES]
+    return ", ".join(printable(name)[:_MAX_SPARSE_NAME_LENGTH] for name in shown)
+
+
+def _print_radius_and_cost(clustering: Clustering) -> None:
     print(f"outlier radius {_number(clustering.radius)}, trimmed cost {_number(clustering.cost)}")
 
 
-def _print_centers(clustering: Clustering) -> None:
-    """One line for each cluster; or for each feature, if those are more."""
-    names = [printable(feature)[:40] for feature in clustering.features[:_MOST_FEATURES]]
-    lines = [["cluster", "weight", *names]]
-    for label, (weight, center) in enumerate(
-        zip(clustering.weights, clustering.centers, strict=True)
-    ):
-        lines.append([str(label), *map(_number, [weight, *center[:_MOST_FEATURES]])])
-    _print_table(list(zip(*lines, strict=True)) if len(names) > max(len(lines), 9) else lines)
-    if hidden := len(clustering.features) - len(names):
-        print(f"and {hidden:,} more features, which --json shows")
-
-
 def print_choice(choice: Choice) -> None:
+    """Print a line for each k, with a column for each share."""
     print("Trimmed cost, by k and outlier share:")
-    lines = [[str(k), *(f"{c:.3g}" for c in costs)] for k, costs in enumerate(choice.costs.T, 1)]
-    _print_table([["k", *(f"{share:g}" for share in choice.outlier_fractions)], *lines])
+    shares = [f"{share:g}" for share in choice.outlier_fractions]
+    lines = [["k", *shares]]
+    for n_clusters, costs in enumerate(choice.costs.T, start=1):
+        cells = [f"{cost:.3g}" for cost in costs]
+        lines.append([str(n_clusters), *cells])
+    _print_table(lines)
     print(f"Suggestion: {choice}")
 
 
 def _number(value: float) -> str:
-    return f"{value:,.0f}" if 1e4 <= abs(value) < 1e13 else f"{value:.4g}"
+    if _WHOLE_FROM <= abs(value) < _WHOLE_BELOW:
+        return f"{value:,.0f}"
+    return f"{value:.4g}"
 
 
-def _print_table(lines: Sequence[Iterable[str]]) -> None:
+def _print_table(lines: Sequence[Sequence[str]]) -> None:
+    """The first line is the header."""
+    # rich is imported late, so that commands with no table start sooner.
     from rich import box
     from rich.console import Console
     from rich.table import Column, Table
 
-    columns = (Column(name, justify="right") for name in lines[0])
-    table = Table(*columns, box=box.SIMPLE_HEAD, show_edge=False, padding=(0, 1, 0, 0))
-    for line in lines[1:]:
+    header, *body = lines
+    columns = [Column(name, justify="right") for name in header]
+    table = Table(*columns, box=box.SIMPLE_HEAD, show_edge=False, padding=_CELL_PADDING)
+    for line in body:
         table.add_row(*line)
-    # Wide enough for any table, since rich would cut digits off to fit a narrow terminal.
-    Console(markup=False, emoji=False, highlight=False, width=10**5).print(table)
+    # A name from a file is plain text, even if it looks like markup or an emoji's code.
+    console = Console(markup=False, emoji=False, highlight=False, width=_CONSOLE_WIDTH)
+    console.print(table)

@@ -1,0 +1,93 @@
+"""`trimstream label`."""
+
+import os
+import sys
+from argparse import Namespace
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+import pyarrow as pa
+
+from trimstream.core._seam import Batch, Judge, judge_for, open_saved, replacing
+
+from .._files import (
+    Feeder,
+    Labelled,
+    Table,
+    check_outputs,
+    endings,
+    or_header,
+    parts_in,
+    reading_options,
+    write_labelled,
+)
+from .inputs import input_name, open_input, print_new_notes
+from .notes import BadRows, note
+
+_ADDED_COLUMNS = {"cluster": pa.int32(), "score": pa.float64()}
+
+
+def label(arguments: Namespace) -> None:
+    """Write each row with its cluster (-1 for an outlier) and its score."""
+    paths = parts_in([arguments.file])
+    output = arguments.output or "-"
+    check_outputs([arguments.model, *paths], [output])
+    format_ending, _ = endings(output)
+    if format_ending == ".json":
+        note(f"{output} gets JSON Lines, with one object on each line")
+
+    judge = _checked_judge(arguments)
+    _load_kernels(judge)
+    parts = (part for path in paths for part in _label_file(path, judge, arguments))
+    _write(parts, output)
+
+
+def _checked_judge(arguments: Namespace) -> Judge:
+    """The judge of the saved model, detector or export."""
+    judge = judge_for(open_saved(arguments.model))
+    if not judge.fitted_names:
+        raise ValueError(f"{arguments.model}: the model has learned no rows")
+    metric = "cosine" if judge.features.cosine else "euclidean"
+    if arguments.metric is not None and arguments.metric != metric:
+        raise ValueError(f"--metric is {arguments.metric}, but {arguments.model} has {metric}")
+    return judge
+
+
+def _load_kernels(judge: Judge) -> None:
+    """Judge a made-up row, so that the first real one need not wait for the kernels."""
+    one_name = judge.features.names[:1]
+    judge.many(Batch(np.ones((1, 1)), one_name))
+
+
+def _label_file(path: str, judge: Judge, arguments: Namespace) -> Iterator[Labelled]:
+    is_a_pipe = not os.path.isfile(path)
+    options = reading_options(arguments)._replace(eager=is_a_pipe)
+    with open_input(path, options) as table:
+        # A folder may have empty parts, but a file that the user named must hold something.
+        if not table.names and path == arguments.file:
+            raise ValueError("has no rows")
+        bad_rows = BadRows(table.unit)
+        parts = _label_table(path, table, judge, bad_rows, arguments.nearest)
+        yield from or_header(parts, table, **_ADDED_COLUMNS)
+    if bad_rows.count:
+        note(f"{input_name(path)}: no label for {bad_rows}")
+
+
+def _label_table(
+    path: str, table: Table, judge: Judge, bad_rows: BadRows, nearest: bool
+) -> Iterator[Labelled]:
+    if table.is_empty:
+        return
+    feeder = Feeder(table, judge.fitted_names, loose=judge.features.sparse)
+    for rows in feeder.rows(cells=True):
+        print_new_notes(path, table)  # a pipe may never end, so they cannot wait for that
+        bad_rows.add(rows)
+        yield Labelled.of(table, rows, judge, nearest)
+
+
+def _write(parts: Iterable[Labelled], output: str) -> None:
+    if output == "-":
+        write_labelled(parts, sys.stdout.buffer, output)
+    else:
+        with replacing(output) as stream:
+            write_labelled(parts, stream, output)
