@@ -18,7 +18,6 @@ from ._rows.batch import Batch, Names
 from ._rows.features import Features, Row, naturally_sorted
 from ._rows.frames import as_frame
 from ._rows.messages import listed, mismatch, suggestion, value_fault
-from ._rows.parameters import whole_number
 from ._rows.scales import robust_scales
 from ._rows.times import all_as_seconds, as_seconds
 from ._rows.values import MAX_FEATURES, as_floats, check_width, valid_weights, weight_fault
