@@ -26,7 +26,7 @@ def open_input(path: str, options: Options, *, quiet: bool = False) -> Iterator[
         # An eager command writes rows as it goes, and a bar would be drawn among them.
         if sys.stderr.isatty() and stream.seekable() and not options.eager:
             stream = stack.enter_context(_with_progress_bar(stream, name))
-        stack.enter_context(threads(None))  # the readers parse on the default count of threads
+        stack.enter_context(threads(None))  # the readers may use every core
         table = stack.enter_context(open_table(stream, name, options))
         yield table
     if not quiet:
