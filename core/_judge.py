@@ -11,19 +11,16 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from ._kernels.forms import Matrix
-from ._kernels.jit import Array, inner, kernel
+from ._kernels.jit import Array
 from ._kernels.threads import in_order, threads
+from ._kernels.verdicts import OUTLIER, judge_all
 from ._rows.batch import Batch
 from ._rows.features import Entries, Features, Row
-
-OUTLIER = -1  # the label
 
 # A batch is judged in slices, so that its checked copy stays in the cache and threads share it.
 _DENSE_SLICE_VALUES = 2**19
 _SPARSE_SLICE_ROWS = 8192
 _LEAST_ROW_VALUES = 16  # a narrower row's label and distance take about this much room
-_LARGEST_SQUARE = 1e308  # an infinite distance counts as this
-_LARGEST_SCORE = 1e100  # leaves room for the arithmetic of whatever consumes the scores
 
 
 class Verdicts(NamedTuple):
@@ -79,7 +76,7 @@ class Judge(ABC):
                 blank = ~Batch(rows, features.names).filled_rows()
                 closest[blank] = np.minimum(closest[blank], 0 if nearest else OUTLIER)
                 distances[blank] = 0.0
-            _judge_all(
+            judge_all(
                 closest, distances, label_radius, self.radius, all_labels[part], all_scores[part]
             )
 
@@ -114,34 +111,3 @@ def _slices(n_rows: int, features: Features) -> list[slice]:
     else:
         step = _DENSE_SLICE_VALUES // max(features.width, _LEAST_ROW_VALUES)
     return [slice(start, start + step) for start in range(0, n_rows, step)]
-
-
-@inner
-def verdict(
-    closest: int, squared_distance: float, label_radius: float, radius: float
-) -> tuple[int, float]:
-    """The label, which is -1 beyond `label_radius`, and the score."""
-    distance = math.sqrt(min(squared_distance, _LARGEST_SQUARE))
-    label = OUTLIER if distance > label_radius else closest
-    if radius > 0:
-        score = distance / radius
-    elif distance > 0:  # with a radius of 0 any distance is too far, so the score starts at 2
-        score = 2.0 + distance
-    else:
-        score = 0.0
-    return label, min(score, _LARGEST_SCORE)
-
-
-@kernel
-def _judge_all(
-    closest: Array,  # (n,), read
-    distances: Array,  # (n,), read
-    label_radius: float,
-    radius: float,
-    labels: Array,  # (n,) or (0,), written
-    scores: Array,  # (n,) or (0,), written
-) -> None:
-    for row in range(len(labels)):
-        labels[row], _ = verdict(closest[row], distances[row], label_radius, radius)
-    for row in range(len(scores)):
-        _, scores[row] = verdict(closest[row], distances[row], label_radius, radius)

@@ -8,12 +8,12 @@ from functools import cached_property
 
 import numpy as np
 
-from .._judge import OUTLIER, Judge, verdict
-from .._kernels.distances import squared_distance
+from .._judge import Judge
 from .._kernels.forms import Matrix, dense, widen
 from .._kernels.jit import Array, frozen, kernel
-from .._kernels.rows import in_lanes, padded
+from .._kernels.rows import in_lanes, padded, squared_distance
 from .._kernels.sparse import Sparse, measure_entries
+from .._kernels.verdicts import OUTLIER, verdict
 from .._rows.batch import Batch
 from .._rows.features import Entries, Features, Row
 from .._rows.values import MAX_FEATURES, MAX_VALUE

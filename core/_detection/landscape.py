@@ -11,9 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._kernels.distances import squared_distance
 from .._kernels.jit import Array, kernel
-from .._kernels.rows import doubles, in_lanes
+from .._kernels.rows import doubles, in_lanes, squared_distance
 from .._rows.units import Units
 
 # The share of the weight that remoteness averages over. A new mode is an outlier until it has

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from .._judge import OUTLIER, Judge
+from .._judge import Judge
 from .._kernels.forms import Matrix
 from .._kernels.jit import Array
+from .._kernels.verdicts import OUTLIER
 from .._rows.features import Entries, Features, Row
 from .blend import Blend
 from .landscape import Landscape

@@ -19,8 +19,9 @@ from .._clustering.result import (
     kernel_form,
     labeller_of,
 )
-from .._judge import OUTLIER, Judge
+from .._judge import Judge
 from .._kernels.jit import Array
+from .._kernels.verdicts import OUTLIER
 from .._public_summary import Summary, summary_around
 from .._rows.batch import Batch
 from .._rows.features import Features, Row

@@ -14,10 +14,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._kernels.distances import squared_distance
 from .._kernels.forms import Matrix, coordinates
 from .._kernels.jit import Array, inner, kernel
-from .._kernels.rows import in_lanes
+from .._kernels.rows import in_lanes, squared_distance
 from .._kernels.sparse import Sparse
 from .._kernels.sums import totals
 from .._kernels.threads import split
