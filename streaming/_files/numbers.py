@@ -1,40 +1,59 @@
-"""Numbers as people write them: padded, with a decimal comma, or with their digits grouped."""
+"""Numbers as people write them: padded, with a decimal comma, or with their digits grouped.
+
+The patterns here are run both by Python and by Arrow, so they keep to the syntax that both know.
+"""
 
 import re
 from collections.abc import Iterable
+from contextlib import suppress
 
 import pyarrow as pa
 import pyarrow.compute as pc
 
+# A column in which a few codes, such as "ERR", outnumber the numbers is still numeric, up to this
+# many codes for each number. Past that, the numbers are more likely strays in a column of labels.
+_MAX_CODES_PER_NUMBER = 20
+
 _MISSING = {"", "-", "--", "?", ".", "na", "n/a", "#n/a", "nan", "null", "none", "inf", "-inf"}
 _MINUS = "\N{MINUS SIGN}"
-_SPACES = " \N{NO-BREAK SPACE}\N{NARROW NO-BREAK SPACE}'\N{RIGHT SINGLE QUOTATION MARK}"
+_SPACES_AND_APOSTROPHES = (
+    " \N{NO-BREAK SPACE}\N{NARROW NO-BREAK SPACE}'\N{RIGHT SINGLE QUOTATION MARK}"
+)
+_UNIT = r"\s*(?:[%$€£¥₹₩₽]|US\$|R\$|USD|EUR|GBP|CHF)\s*"
+_FULL_WIDTH = r"[\x{ff0b}-\x{ff19}]"  # the digits and signs of East Asian text, for Arrow alone
+_NEGATIVE_IN_ACCOUNTS = r"^\((.*)\)$|^(.*)-$"  # (5) or 5-
 
 
-def _grouping(decimal: str) -> str:
-    return f"[{'.' if decimal == ',' else ','}{_SPACES}]"
+def _thousands_separator(decimal: str) -> str:
+    """A pattern for whatever may group the digits beside this decimal mark."""
+    other_mark = "." if decimal == "," else ","
+    return f"[{other_mark}{_SPACES_AND_APOSTROPHES}]"
 
 
-def _pattern(decimal: str) -> str:
-    whole = rf"(?:[0-9]+|[1-9][0-9]{{0,2}}(?:{_grouping(decimal)}[0-9]{{3}})+)"
-    digits = rf"(?:{whole}(?:[{decimal}][0-9]*)?|[{decimal}][0-9]+)"
-    return rf"^(?:[-+{_MINUS}]?{digits}(?:[eE][-+]?[0-9]+)?|{digits}-|\({digits}\))$"
+def _number_pattern(decimal: str) -> str:
+    """A pattern for a whole cell that is a number with this decimal mark, or with none."""
+    grouped = rf"[1-9][0-9]{{0,2}}(?:{_thousands_separator(decimal)}[0-9]{{3}})+"
+    integer = rf"(?:[0-9]+|{grouped})"
+    unsigned = rf"(?:{integer}(?:[{decimal}][0-9]*)?|[{decimal}][0-9]+)"
+    signed = rf"[-+{_MINUS}]?{unsigned}(?:[eE][-+]?[0-9]+)?"
+    return rf"^(?:{signed}|{unsigned}-|\({unsigned}\))$"
 
 
-ANY_NUMBER = f"{_pattern('.')}|{_pattern(',')}"
-_WITH = {decimal: re.compile(_pattern(decimal)).match for decimal in ".,"}
-UNIT = r"\s*(?:[%$€£¥₹₩₽]|US\$|R\$|USD|EUR|GBP|CHF)\s*"
-_IS_NUMBER = re.compile(ANY_NUMBER).match
+ANY_NUMBER = f"{_number_pattern('.')}|{_number_pattern(',')}"
+_NUMBER_WITH_EITHER = re.compile(ANY_NUMBER)
+_NUMBER_WITH = {decimal: re.compile(_number_pattern(decimal)) for decimal in ".,"}
 
 
 def is_number(cell: str) -> bool:
-    return _IS_NUMBER(cell) is not None
+    return _NUMBER_WITH_EITHER.match(cell) is not None
 
 
 def without_unit(cell: str) -> str:
     """A percentage or an amount as its bare number. Any other cell stays as it is."""
-    bare = re.sub(UNIT, "", cell, count=1)
-    return bare if bare != cell and is_number(bare) else cell
+    bare = re.sub(_UNIT, "", cell, count=1)
+    if bare != cell and is_number(bare):
+        return bare
+    return cell
 
 
 def is_text(cell: str) -> bool:
@@ -43,48 +62,67 @@ def is_text(cell: str) -> bool:
 
 
 def holds_numbers(numbers: list[str], texts: list[str]) -> bool:
-    """Whether a column is numeric. One error code, though it be in most rows, leaves it so."""
-    few_codes = len(set(texts)) < max(len(set(numbers)), 2) and 20 * len(numbers) > len(texts)
-    return bool(numbers) and (len(numbers) >= len(texts) or few_codes)
+    """Whether a column of these cells is numeric. An error code may fill most of its rows."""
+    if not numbers:
+        return False
+    if len(numbers) >= len(texts):
+        return True
+    n_codes = len(set(texts))
+    has_few_codes = n_codes == 1 or n_codes < len(set(numbers))
+    return has_few_codes and len(texts) < _MAX_CODES_PER_NUMBER * len(numbers)
 
 
 def decimal_mark(cells: Iterable[str], delimiter: str, notes: list[str]) -> str | None:
-    """The decimal mark that these cells show; None if they are all whole numbers."""
-    votes, doubtful = {".": 0, ",": 0}, {}
+    """The decimal mark that these cells show; None if they are all whole numbers.
+
+    A cell such as "1,5" votes for its mark. One such as "1,234" can be read either way.
+    """
+    votes = {".": 0, ",": 0}
+    ambiguous: dict[str, str] = {}  # an example for each mark
     for cell in cells:
-        if "." in cell or "," in cell:
-            marks = [mark for mark in votes if _WITH[mark](cell)]
-            if len(marks) == 1:
-                votes[marks[0]] += 1
-            elif marks:
-                doubtful["." if "." in cell else ","] = cell
+        if "." not in cell and "," not in cell:
+            continue
+        possible = [mark for mark in votes if _NUMBER_WITH[mark].match(cell)]
+        if len(possible) == 1:
+            votes[possible[0]] += 1
+        elif possible:
+            mark = "." if "." in cell else ","
+            ambiguous[mark] = cell
     if any(votes.values()):
-        return max(votes, key=votes.__getitem__)
+        return max(votes, key=lambda mark: votes[mark])
+    if ambiguous:
+        return _mark_by_custom(ambiguous, delimiter, notes)
+    return None
+
+
+def _mark_by_custom(ambiguous: dict[str, str], delimiter: str, notes: list[str]) -> str:
+    """The mark that is usual beside this delimiter, unless the cells have the other."""
     usual = "," if delimiter == ";" else "."
-    for mark, cell in doubtful.items():
+    for mark, cell in ambiguous.items():
         if mark != usual:
             raise ValueError(
                 f"{cell!r} could have a decimal mark or a thousands separator: "
                 "give --decimal . or --decimal ,"
             )
-    if "," in doubtful:
-        notes.append(f"the comma in {doubtful[',']!r} is read as a decimal mark; see --decimal")
-    return usual if doubtful else None
+    if usual == ",":
+        notes.append(f"the comma in {ambiguous[',']!r} is read as a decimal mark; see --decimal")
+    return usual
 
 
 def parsed(cells: pa.ChunkedArray, decimal: str, with_unit: bool = False) -> pa.ChunkedArray:
     """Text as doubles, with null for whatever is not a number."""
     if decimal == ".":
-        try:
-            return cells.cast(pa.float64())
-        except pa.ArrowInvalid:
-            pass
-    cells = pc.replace_substring_regex(cells, UNIT, "") if with_unit else cells
-    if pc.any(pc.match_substring_regex(cells, r"[\x{ff0b}-\x{ff19}]")).as_py():  # full-width digits
+        with suppress(pa.ArrowInvalid):
+            return cells.cast(pa.float64())  # This is quick, but needs every cell to be plain.
+    if with_unit:
+        cells = pc.replace_substring_regex(cells, _UNIT, "")
+    if pc.any(pc.match_substring_regex(cells, _FULL_WIDTH)).as_py():
         cells = pc.utf8_normalize(cells, "NFKC")
     cells = pc.utf8_trim_whitespace(cells)
-    cells = pc.if_else(pc.match_substring_regex(cells, _pattern(decimal)), cells, None)
-    cells = pc.replace_substring_regex(cells, _grouping(decimal), "")
-    negative = r"^\((.*)\)$|^(.*)-$"  # as accounts have it
-    cells = pc.replace_substring_regex(cells, negative, r"-\1\2")
-    return pc.replace_substring(pc.replace_substring(cells, ",", "."), _MINUS, "-").cast("float64")
+    are_numbers = pc.match_substring_regex(cells, _number_pattern(decimal))
+    cells = pc.if_else(are_numbers, cells, None)
+    cells = pc.replace_substring_regex(cells, _thousands_separator(decimal), "")
+    cells = pc.replace_substring_regex(cells, _NEGATIVE_IN_ACCOUNTS, r"-\1\2")
+    cells = pc.replace_substring(cells, ",", ".")
+    cells = pc.replace_substring(cells, _MINUS, "-")
+    return cells.cast(pa.float64())
