@@ -3,13 +3,15 @@
 import os
 import re
 import stat
-from collections.abc import Iterable
-from contextlib import suppress
+from collections.abc import Hashable, Iterable
 from pathlib import Path
-from typing import Any
 from urllib.parse import urlsplit
 
-Identity = tuple[Any, ...]
+_STDIN = 0
+_STDOUT = 1
+_HADOOP_MARKER = re.compile("_(SUCCESS|metadata|common_metadata|committed|started|temporary)")
+# A scheme has at least two characters, which tells it from the letter of a Windows drive.
+_REMOTE = re.compile("[a-zA-Z][-+.a-zA-Z0-9]+://")
 
 
 def is_bookkeeping(path: str) -> bool:
@@ -18,25 +20,31 @@ def is_bookkeeping(path: str) -> bool:
     return (
         name.startswith(".")
         or name.endswith((".crc", ".trim"))
-        or bool(re.match("_(SUCCESS|metadata|common_metadata|committed|started|temporary)", name))
+        or _HADOOP_MARKER.match(name) is not None
     )
 
 
 def parts_in(paths: Iterable[str]) -> list[str]:
     """Each file itself, and for a folder all the files below it, in the order of their names."""
-    found: list[str] = []
+    files = []
     for path in paths:
-        if path == "-" or not stat.S_ISDIR(os.stat(path).st_mode):
-            found.append(path)
-            continue
-        parts: list[str] = []
-        for folder, inner, names in os.walk(path):
-            inner[:] = [name for name in inner if not name.startswith((".", "_"))]
-            parts += (os.path.join(folder, name) for name in names if not is_bookkeeping(name))
-        if not parts:
-            raise ValueError(f"{path}: the folder holds no file of rows")
-        found += sorted(parts)
-    return found
+        # Unlike `os.path.isdir`, `os.stat` reports a missing file, and so before any work.
+        if path != "-" and stat.S_ISDIR(os.stat(path).st_mode):
+            files += _files_below(path)
+        else:
+            files.append(path)
+    return files
+
+
+def _files_below(top: str) -> list[str]:
+    files = []
+    for folder, subfolders, names in os.walk(top):
+        # The walk enters only the subfolders that stay in this list.
+        subfolders[:] = [name for name in subfolders if not name.startswith((".", "_"))]
+        files += [os.path.join(folder, name) for name in names if not is_bookkeeping(name)]
+    if not files:
+        raise ValueError(f"{top}: the folder holds no file of rows")
+    return sorted(files)
 
 
 def check_outputs(
@@ -44,36 +52,47 @@ def check_outputs(
 ) -> None:
     """Refuse before any work if an output would land on an input, or on another output.
 
-    "-" is standard input or output. A model that is to be updated is not among `inputs`.
+    "-" is standard input or output. A model that is to be updated is not among `inputs`. With
+    `make_folders`, the caller will make any folders that are missing.
     """
-    taken = {identity: "reads" for path in inputs for identity in _identities(path, 0)}
+    uses = {identity: "reads" for path in inputs for identity in _identities(path, _STDIN)}
     for path in filter(None, outputs):
-        own = _identities(path, 1)
-        for identity in own & taken.keys():
+        identities = _identities(path, _STDOUT)
+        clashes = identities & uses.keys()
+        if clashes:
             shown = "standard output" if path == "-" else path
-            raise ValueError(
-                f"cannot write {shown}: the command also uses it, and {taken[identity]} it"
-            )
-        taken |= dict.fromkeys(own, "writes")
-        if path != "-" and not _is_remote(path):
-            if os.path.isdir(path) or path.endswith(os.sep):
-                raise ValueError(f"cannot write {path}: it is a folder")
-            folders = (own for own in Path(path).absolute().parents if own.exists())
-            if not (folder := next(folders) if make_folders else Path(path).parent).is_dir():
-                raise ValueError(f"cannot write {path}: there is no folder {folder}")
+            use = uses[clashes.pop()]
+            raise ValueError(f"cannot write {shown}: the command also uses it, and {use} it")
+        uses |= dict.fromkeys(identities, "writes")
+        if path != "-" and not _REMOTE.match(path):
+            _check_folder(path, make_folders)
 
 
-def _is_remote(path: str) -> bool:
-    return re.match("[a-zA-Z][-+.a-zA-Z0-9]+://", path) is not None
+def _check_folder(path: str, make_folders: bool) -> None:
+    """Refuse an output that is a folder, or that has no folder to be in."""
+    if os.path.isdir(path) or path.endswith(os.sep):
+        raise ValueError(f"cannot write {path}: it is a folder")
+    if make_folders:
+        folder = next(parent for parent in Path(path).absolute().parents if parent.exists())
+    else:
+        folder = Path(path).parent
+    if not folder.is_dir():
+        raise ValueError(f"cannot write {path}: there is no folder {folder}")
 
 
-def _identities(path: str, descriptor: int) -> set[Identity]:
-    """What two names of one file have in common. A pipe or a device has nothing to lose."""
-    if _is_remote(path):
-        scheme, host, place, *_ = urlsplit(path, allow_fragments=False)
-        return {(scheme.lower(), host, os.path.normpath(place))}
-    found: set[Identity] = set() if path == "-" else {(os.path.normcase(os.path.realpath(path)),)}
-    with suppress(OSError):
-        status = os.stat(descriptor if path == "-" else path)
-        return found | {(status.st_dev, status.st_ino)} if stat.S_ISREG(status.st_mode) else set()
-    return found
+def _identities(path: str, standard_stream: int) -> set[Hashable]:
+    """What two names of one file have in common. "-" is the descriptor `standard_stream`."""
+    if _REMOTE.match(path):
+        url = urlsplit(path, allow_fragments=False)
+        return {(url.scheme.lower(), url.netloc, os.path.normpath(url.path))}
+    identities: set[Hashable] = set()
+    if path != "-":
+        identities.add(os.path.normcase(os.path.realpath(path)))
+    try:
+        status = os.stat(standard_stream if path == "-" else path)
+    except OSError:
+        return identities  # A file that does not exist yet has only its name.
+    if not stat.S_ISREG(status.st_mode):
+        return set()  # A pipe or a device has nothing to lose.
+    identities.add((status.st_dev, status.st_ino))  # Hard links and redirections share this.
+    return identities
