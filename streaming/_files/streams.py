@@ -15,41 +15,71 @@ from typing import Any, NamedTuple
 
 import pyarrow as pa
 
-_PATIENCE = 0.15  # seconds that a pipe's rows wait for more to join them
+MAGIC_BYTES = 8  # The longest signature of a format or a compression has this many.
+
+# A pipe's rows wait this many seconds for more to join them. A longer wait delays live rows, which
+# should come out within a second. A shorter one gives more and smaller blocks, which are slower.
+_PATIENCE = 0.15
+
+# These are below the libraries' defaults, which take far longer for somewhat smaller files.
+_GZIP_LEVEL = 4
+_XZ_PRESET = 2
 
 
 class Compression(NamedTuple):
-    magic: re.Pattern[bytes]
-    reader: Callable[[Any], Any]
-    writer: Callable[[Any], Any]
+    magic: re.Pattern[bytes]  # how a compressed file starts
+    reader: Callable[[Any], Any]  # wraps a stream, to read it
+    writer: Callable[[Any], Any]  # wraps a stream, to write it; closing it leaves the stream open
 
 
-def _by_arrow(magic: bytes, codec: str) -> Compression:
+def _arrow_compression(magic: bytes, codec: str) -> Compression:
+    def reader(stream: Any) -> Any:
+        return pa.CompressedInputStream(stream, codec)
+
     def writer(stream: Any) -> Any:
-        return pa.CompressedOutputStream(_Raw(stream, False), codec)
+        return pa.CompressedOutputStream(_RawStream(stream, seekable=False), codec)
 
-    return Compression(
-        re.compile(re.escape(magic)), lambda s: pa.CompressedInputStream(s, codec), writer
-    )
+    return Compression(re.compile(re.escape(magic)), reader, writer)
 
 
 COMPRESSIONS = {
-    ".gz": Compression(re.compile(b"\x1f\x8b"), gzip.open, lambda s: gzip.open(s, "wb", 4)),  # noqa: SIM115
-    ".bz2": Compression(
-        re.compile(b"BZh[1-9](1AY&|\x17rE8)"), bz2.open, partial(bz2.open, mode="wb")
+    ".gz": Compression(
+        magic=re.compile(b"\x1f\x8b"),
+        reader=gzip.open,
+        writer=partial(gzip.open, mode="wb", compresslevel=_GZIP_LEVEL),
     ),
-    ".xz": Compression(re.compile(b"\xfd7zXZ"), lzma.open, partial(lzma.open, mode="wb", preset=2)),
-    ".zst": _by_arrow(b"\x28\xb5\x2f\xfd", "zstd"),
-    ".lz4": _by_arrow(b"\x04\x22\x4d\x18", "lz4"),
+    ".bz2": Compression(
+        # Text could start with "BZh" too, so the mark of a block or of the end must follow.
+        magic=re.compile(b"BZh[1-9](1AY&|\x17rE8)"),
+        reader=bz2.open,
+        writer=partial(bz2.open, mode="wb"),
+    ),
+    ".xz": Compression(
+        magic=re.compile(b"\xfd7zXZ"),
+        reader=lzma.open,
+        writer=partial(lzma.open, mode="wb", preset=_XZ_PRESET),
+    ),
+    ".zst": _arrow_compression(b"\x28\xb5\x2f\xfd", "zstd"),
+    ".lz4": _arrow_compression(b"\x04\x22\x4d\x18", "lz4"),
 }
 
 
-class _Raw(io.RawIOBase):
-    """Any binary stream, in the form that `io` and Arrow want. It never closes it."""
+class _RawStream(io.RawIOBase):
+    """Any binary stream, in the form that `io` and Arrow want. It never closes the stream.
+
+    A buffered read of a pipe goes on until it has all that was asked for. Unless this stream
+    `waits`, it ends such a read once the first bytes have waited `_PATIENCE`: it then says that it
+    has nothing for now, as a stream that does not block would.
+    """
 
     def __init__(self, stream: Any, seekable: bool) -> None:
-        self._stream, self._seekable = stream, seekable
-        self.waits, self.paused, self._deadline = True, False, math.inf
+        self._stream = stream
+        self._seekable = seekable
+        # `select` works on pipes only under POSIX, and cannot see into a buffer of Python's.
+        self._can_pause = not seekable and os.name == "posix" and isinstance(stream, io.FileIO)
+        self._deadline = math.inf  # when the bytes since the last pause are due, if there are any
+        self.waits = True
+        self.paused = False
 
     def readable(self) -> bool:
         return True
@@ -60,43 +90,47 @@ class _Raw(io.RawIOBase):
     def seekable(self) -> bool:
         return self._seekable
 
-    def seek(self, offset: int, whence: int = 0) -> int:
+    def seek(self, offset: int, whence: int = os.SEEK_SET) -> int:
         return int(self._stream.seek(offset, whence))
 
     def write(self, data: Any) -> int:
         return int(self._stream.write(data))
 
     def readinto(self, buffer: Any) -> int | None:
-        self.paused = not self.waits and self._is_overdue()
+        self.paused = self._can_pause and not self.waits and not self._has_more_in_time()
         if self.paused:
             self._deadline = math.inf
             return None
-        count = int(self._stream.readinto(buffer))
+        n_bytes = int(self._stream.readinto(buffer))
         self._deadline = min(self._deadline, time.monotonic() + _PATIENCE)
-        return count
+        return n_bytes
 
-    def _is_overdue(self) -> bool:
-        live = not self._seekable and os.name == "posix" and isinstance(self._stream, io.FileIO)
-        if not live or (left := self._deadline - time.monotonic()) == math.inf:
+    def _has_more_in_time(self) -> bool:
+        """Wait until the pipe has more bytes, or until the deadline."""
+        if self._deadline == math.inf:
+            return True  # No bytes are held up, so the read may take as long as it needs.
+        seconds_left = self._deadline - time.monotonic()
+        if seconds_left <= 0:
             return False
-        return left <= 0 or not select.select([self._stream], [], [], left)[0]
+        readable, _, _ = select.select([self._stream], [], [], seconds_left)
+        return bool(readable)
 
 
 def unpacked(stream: Any) -> io.BufferedReader:
     """The stream, decompressed if its first bytes say so."""
-    source: io.BufferedReader = io.BufferedReader(_Raw(stream, stream.seekable()))
-    for magic, reader, _ in COMPRESSIONS.values():
-        if magic.match(source.peek(8)):
-            return io.BufferedReader(_Raw(reader(source), False))
-    return source
+    buffered: io.BufferedReader = io.BufferedReader(_RawStream(stream, stream.seekable()))
+    for compression in COMPRESSIONS.values():
+        if compression.magic.match(buffered.peek(MAGIC_BYTES)):
+            return io.BufferedReader(_RawStream(compression.reader(buffered), seekable=False))
+    return buffered
 
 
 def stop_waiting(stream: io.BufferedReader) -> None:
     """Let a read of a slow pipe return what it has, or None, so that live rows get through."""
-    if isinstance(stream.raw, _Raw):
+    if isinstance(stream.raw, _RawStream):
         stream.raw.waits = False
 
 
 def is_paused(stream: io.BufferedReader) -> bool:
     """Whether the last read returned early, as a pipe had no more for the moment."""
-    return isinstance(stream.raw, _Raw) and stream.raw.paused
+    return isinstance(stream.raw, _RawStream) and stream.raw.paused
