@@ -28,10 +28,7 @@ from trimstream.core._clustering.result import clustering_document
 from trimstream.core._seam import LiveClusterer, judge_for, open_saved
 from trimstream.core._storage.container import encode
 from trimstream.streaming import OutlierDetector, RobustKMeans
-from trimstream.streaming._files.feeder import Feeder
-from trimstream.streaming._files.open import open_table
-from trimstream.streaming._files.table import Options
-from trimstream.streaming._files.writing import Labelled, write_labelled
+from trimstream.streaming._files import Feeder, Labelled, Options, open_table, write_labelled
 
 _BITS = [
     *"\"'\n\r\t,;#%$-.e{}[]: \0",

@@ -1,10 +1,16 @@
-"""Recorded streams, read and written in blocks: CSV, TSV, JSON Lines and Parquet."""
+"""Recorded streams, read and written in blocks.
+
+`open_table` recognises a file and gives a `Table`, which reads it as `Block`s of rows. A `Feeder`
+matches those to a model's features, and gives `Portion`s. `Labelled` joins a block to the model's
+verdicts, and `write_labelled` writes that out.
+"""
 
 # ruff: noqa: F401
-from .columns import suspects
 from .feeder import Feeder, Portion
 from .labelled import Labelled, or_header
-from .open import add_reading_options, open_table, reading_options
+from .misleading import suspects
+from .open import open_table
+from .options import Options, add_reading_options, reading_options
 from .paths import check_outputs, is_bookkeeping, parts_in
-from .table import Block, Options, Span, Table
+from .table import Block, Span, Table
 from .writing import endings, write_labelled

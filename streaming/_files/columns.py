@@ -1,164 +1,197 @@
 """Which columns of a table are clustered, and which stands for each of a model's features."""
 
-import re
-import shlex
 from collections.abc import Hashable, Iterable, Sequence
 
-import numpy as np
-
-from trimstream.core._seam import Array, Batch, check_width, listed, suggestion
+from trimstream.core._seam import check_width, listed, suggestion
 
 from .table import Table
 
-_ID_LIKE = re.compile(
-    r"unnamed: \d+|(.*[_ .-])?(id|index|key|no|time|timestamp|epoch)", re.IGNORECASE
-)
-_DOMINANT = 0.98  # of the variance
+# These messages list more names than others do, as the user looks for one among them. The limits
+# keep a very wide table from flooding the terminal.
+_LEFT_OUT_SHOWN = 50
+_AVAILABLE_SHOWN = 20
 
 
-def named(table: Table, names: Iterable[str]) -> list[Hashable]:
-    """The columns that the user typed: one name each, or several between commas."""
-    known = {str(name): name for name in table.names}
-    typed = [part for name in names for part in ([name] if name in known else name.split(","))]
-    typed = [name if name in known else name.strip() for name in typed]
-    if missing := [name for name in typed if name not in known]:
-        raise _lacking(table, missing)
-    return list(dict.fromkeys(known[name] for name in typed))
+def named(table: Table, arguments: Iterable[str]) -> list[Hashable]:
+    """The columns that the user typed: one name in each argument, or several between commas."""
+    by_text = _columns_by_text(table)
+    typed = []
+    for argument in arguments:
+        # A column's own name may hold commas, or have spaces around it.
+        if argument in by_text:
+            typed.append(argument)
+        else:
+            typed += [name if name in by_text else name.strip() for name in argument.split(",")]
+    missing = [name for name in typed if name not in by_text]
+    if missing:
+        raise _no_such_column(table, missing)
+    return list(dict.fromkeys(by_text[name] for name in typed))
 
 
 def features_of(table: Table, besides: Sequence[Hashable] = ()) -> list[Hashable]:
-    """The columns to cluster: those that the options name, a vector, or the numeric ones."""
+    """The columns to cluster: those that the options name, a vector, or the numeric ones.
+
+    `besides` are columns with another use, such as the weight. It sets the table's `vector` and
+    `grows` to match the choice.
+    """
     if not table.names:
         raise ValueError("has no rows")
-    options, table.grows = table.options, not table.options.columns
-    unwanted = {*named(table, options.ignore), *besides}
-    chosen = [
-        name
-        for name in named(table, options.columns) or _default(table, unwanted)
-        if name not in unwanted
-    ]
-    accounted = {*chosen, *unwanted, *table.numeric, *table.vectors, *table.carried}
-    if (
-        left_out := [name for name in table.names if name not in accounted]
-    ) and not options.columns:
-        table.notes.append(
-            f"left out, as their first rows are not numbers: {listed(left_out, 50)}"
-            + "; a slow pipe is judged by its first row, unless --columns is given" * options.eager
-        )
+    table.grows = not table.options.columns
+    unwanted = {*named(table, table.options.ignore), *besides}
+    if table.options.columns:
+        chosen = [name for name in named(table, table.options.columns) if name not in unwanted]
+    else:
+        chosen = _default_columns(table, unwanted)
+        _note_columns_of_text(table, unwanted)
     if not chosen and not table.sparse:
         raise ValueError(
             f"found no column of numbers among {listed(table.names)}: "
             "see --columns, --delimiter and --decimal"
         )
-    if len(vectors := [name for name in chosen if name in table.vectors]) > 1:
-        raise ValueError(f"has the vectors {listed(vectors)}: pick one with --columns")
-    if vectors:
-        table.vector, table.grows, at = vectors[0], False, chosen.index(vectors[0])
-        chosen[at : at + 1] = range(table.vectors[table.vector])
-    check_width(len(chosen) * (not table.sparse))
-    return chosen
+    features = _with_vector_spread(table, chosen)
+    if not table.sparse:
+        check_width(len(features))
+    return features
 
 
-def _default(table: Table, unwanted: set[Hashable]) -> list[Hashable]:
-    """A vector, unless there are more columns of measurements than it has values."""
-    vectors = [name for name in table.vectors if name not in unwanted]
+def _default_columns(table: Table, unwanted: set[Hashable]) -> list[Hashable]:
+    """A vector, unless there are as many columns of measurements as it has values."""
+    vectors = [name for name in table.vector_lengths if name not in unwanted]
     numeric = [name for name in table.numeric if name not in unwanted]
-    longest = max((table.vectors[name] for name in vectors), default=0)
-    chosen, others = (
-        (vectors, numeric) if len(set(numeric) - table.whole) < longest else (numeric, vectors)
-    )
-    if others:
+    longest = max((table.vector_lengths[name] for name in vectors), default=0)
+    measurements = set(numeric) - table.integral  # Integers beside a vector tend to be ids.
+    if len(measurements) < longest:
+        chosen = vectors
+        left_out = numeric
+    else:
+        chosen = numeric
+        left_out = vectors
+    if left_out:
         table.notes.append(
-            f"left out {listed(others)}, beside {listed(chosen)}; --columns picks others"
+            f"left out {listed(left_out)}, beside {listed(chosen)}; --columns picks others"
         )
     return chosen
+
+
+def _note_columns_of_text(table: Table, unwanted: set[Hashable]) -> None:
+    accounted_for = {*unwanted, *table.numeric, *table.vector_lengths, *table.carried}
+    left_out = [name for name in table.names if name not in accounted_for]
+    if not left_out:
+        return
+    note = f"left out, as their first rows are not numbers: {listed(left_out, _LEFT_OUT_SHOWN)}"
+    if table.options.eager:
+        note += "; a slow pipe is judged by its first row, unless --columns is given"
+    table.notes.append(note)
+
+
+def _with_vector_spread(table: Table, chosen: list[Hashable]) -> list[Hashable]:
+    """The columns, with the places 0, 1, 2, ... of any vector in place of its name."""
+    vectors = [name for name in chosen if name in table.vector_lengths]
+    if not vectors:
+        return chosen
+    if len(vectors) > 1:
+        raise ValueError(f"has the vectors {listed(vectors)}: pick one with --columns")
+    table.vector = vectors[0]
+    table.grows = False
+    position = chosen.index(table.vector)
+    places = range(table.vector_lengths[table.vector])
+    return [*chosen[:position], *places, *chosen[position + 1 :]]
 
 
 def matching(
     table: Table,
     features: Sequence[Hashable],
     besides: Sequence[Hashable] = (),
-    learning: bool = False,
+    note_extra: bool = False,
 ) -> list[Hashable]:
-    """The column for each of these features: by name, or by position if one side has none."""
-    known = {str(name): name for name in table.names}
-    missing = [feature for feature in features if str(feature) not in known]
-    positional = all(type(feature) is int for feature in features)
-    unnamed = all(type(name) is int for name in table.names)
-    picked, ignored = named(table, table.options.columns), named(table, table.options.ignore)
-    partly = table.open_ended and len(missing) < len(features)
-    if not (unnamed and (picked or ignored)) and (not missing or partly):
-        columns = [known.get(str(feature), feature) for feature in features]
-        _check_match(table, columns, missing, picked, ignored)
-        accounted = {*columns, *ignored, *besides}
-        extra = [name for name in table.numeric if name not in accounted]
-        if learning and extra and not picked:
-            table.notes.append(f"left out, as the first rows had no such features: {listed(extra)}")
+    """The column for each of these features: by name, or by position if one side has none.
+
+    With `note_extra`, a note names the numeric columns for which there is no feature.
+    """
+    by_text = _columns_by_text(table)
+    missing = [feature for feature in features if str(feature) not in by_text]
+    picked = named(table, table.options.columns)
+    ignored = named(table, table.options.ignore)
+    has_selection = bool(picked or ignored)
+    table_is_unnamed = _are_positions(table.names)
+
+    # Where an absent column is 0, it is enough that some of the features are there.
+    has_the_names = not missing or (table.open_ended and len(missing) < len(features))
+    # A selection among unnamed columns shifts their positions, so their numbers are no names.
+    is_renumbered = table_is_unnamed and has_selection
+    if has_the_names and not is_renumbered:
+        columns = [by_text.get(str(feature), feature) for feature in features]
+        _check_selection(table, columns, missing, picked, ignored)
+        _check_missing(table, columns, missing)
+        if note_extra and not picked:
+            _note_extra_columns(table, accounted_for={*columns, *ignored, *besides})
         return columns
-    if positional or unnamed or table.vectors:
-        if len(own := features_of(table, besides)) == len(features) and (
-            positional or unnamed or own == list(features)
-        ):
-            if own != list(features):
-                table.notes.append("columns are matched to the model's features by position")
-            table.grows = False
-            return own
-        if picked or ignored or table.vector is not None:
-            raise ValueError(f"has {len(own)} of its columns picked, not {len(features)}")
-    raise _lacking(table, missing)
+
+    by_position = table_is_unnamed or _are_positions(features)
+    if not by_position and not table.vector_lengths:
+        raise _no_such_column(table, missing)
+    # The table's own choice of columns, which spreads any vector, has to fit the features.
+    columns = features_of(table, besides)
+    if columns != list(features):
+        if by_position and len(columns) == len(features):
+            table.notes.append("columns are matched to the model's features by position")
+        elif has_selection or table.vector is not None:
+            raise ValueError(f"has {len(columns)} of its columns picked, not {len(features)}")
+        else:
+            raise _no_such_column(table, missing)
+    table.grows = False
+    return columns
 
 
-def _check_match(
+def _check_selection(
     table: Table,
     columns: list[Hashable],
     missing: list[Hashable],
     picked: list[Hashable],
     ignored: list[Hashable],
 ) -> None:
-    if clash := [
-        name for name in columns if name in ignored or (picked and name not in {*picked, *missing})
-    ]:
-        raise ValueError(f"--columns or --ignore leaves out {listed(clash)}, which the model needs")
-    if beyond := [name for name in picked if name not in {*columns, *ignored}]:
-        table.notes.append(f"--columns names {listed(beyond)}, which the model does not use")
-    folded = {str(name).casefold().strip() for name in table.names if name not in columns}
-    if renamed := [name for name in missing if str(name).casefold() in folded]:
-        raise _lacking(table, renamed)
-    if missing:
-        table.notes.append(f"the first rows lack {listed(missing)}, which then counts as 0")
+    """Refuse options that leave out a feature, and note those that pick more than the features."""
+    excluded = set(ignored)
+    if picked:
+        excluded |= set(columns) - {*picked, *missing}
+    needed = [name for name in columns if name in excluded]
+    if needed:
+        raise ValueError(
+            f"--columns or --ignore leaves out {listed(needed)}, which the model needs"
+        )
+    accounted_for = {*columns, *ignored}
+    unused = [name for name in picked if name not in accounted_for]
+    if unused:
+        table.notes.append(f"--columns names {listed(unused)}, which the model does not use")
 
 
-def _lacking(table: Table, missing: Sequence[Hashable]) -> ValueError:
+def _check_missing(table: Table, columns: list[Hashable], missing: list[Hashable]) -> None:
+    """A missing feature counts as 0, unless a column differs from it only in case or padding."""
+    if not missing:
+        return
+    unmatched = {str(name).casefold().strip() for name in table.names if name not in columns}
+    misspelt = [name for name in missing if str(name).casefold() in unmatched]
+    if misspelt:
+        raise _no_such_column(table, misspelt)
+    table.notes.append(f"the first rows lack {listed(missing)}, which then counts as 0")
+
+
+def _note_extra_columns(table: Table, accounted_for: set[Hashable]) -> None:
+    extra = [name for name in table.numeric if name not in accounted_for]
+    if extra:
+        table.notes.append(f"left out, as the first rows had no such features: {listed(extra)}")
+
+
+def _columns_by_text(table: Table) -> dict[str, Hashable]:
+    """Names are compared as text, so that "0" and 0 are the same column."""
+    return {str(name): name for name in table.names}
+
+
+def _are_positions(names: Sequence[Hashable]) -> bool:
+    return all(type(name) is int for name in names)
+
+
+def _no_such_column(table: Table, missing: Sequence[Hashable]) -> ValueError:
+    available = listed(table.names, _AVAILABLE_SHOWN)
     hint = suggestion(missing, table.names)
-    return ValueError(f"has no column {listed(missing)}; it has {listed(table.names, 20)}{hint}")
-
-
-def suspects(table: Table, batch: Batch, valid: Array, scaled: bool) -> list[str]:
-    """Notes on the columns that would decide the clusters, though they hardly describe the rows."""
-    if table.vector is not None or table.sparse or len(batch.names) < 2:
-        return []
-    rows = batch.matrix[:5000][valid[:5000]].astype(float).clip(-1e130, 1e130)
-    if len(rows) < 8:
-        return []
-    steps, whole = np.diff(rows, axis=0), (rows == rows.round()).all(axis=0)
-    rising = (steps >= 0).all(axis=0) & ((steps > 0).mean(axis=0) > 0.5)
-    varied = (np.diff(np.sort(rows, axis=0), axis=0) > 0).mean(axis=0) > 0.9
-    variances = rows.clip(*np.quantile(rows, [0.02, 0.98], axis=0)).var(axis=0)
-    ids = [
-        name
-        for at, name in enumerate(batch.names)
-        if rising[at] or (whole[at] and varied[at] and _ID_LIKE.fullmatch(str(name)))
-    ]
-    notes, top = [], batch.names[variances.argmax()]
-    if ids and not table.options.columns:
-        option = shlex.quote(",".join(map(str, ids[:20])))
-        notes.append(
-            f"these look like ids or times, and are used as features: {listed(ids, 20)}; "
-            f"--ignore {option} leaves them out"
-        )
-    if not scaled and top not in ids and variances.max() > _DOMINANT * variances.sum():
-        notes.append(
-            f"{top!r} holds nearly all the variance, and so decides the clusters: "
-            "see --ignore, or --standardise of `trimstream fit`"
-        )
-    return notes
+    return ValueError(f"has no column {listed(missing)}; it has {available}{hint}")

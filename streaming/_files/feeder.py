@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Hashable, Iterator, Sequence
 from contextlib import suppress
 from datetime import datetime
@@ -11,14 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from trimstream.core._seam import (
-    Array,
-    Batch,
-    all_as_seconds,
-    as_seconds,
-    valid_weights,
-    weight_fault,
-)
+from trimstream.core._seam import Array, Batch, all_as_seconds, valid_weights, weight_fault
 
 from .columns import features_of, matching, named
 from .numbers import parsed
@@ -26,38 +18,50 @@ from .table import Block, Span, Table
 
 
 class Portion(NamedTuple):
+    """One block of a file, and the same rows in the form that a model takes."""
+
     block: Block
     batch: Batch
-    valid: Array
+    valid: Array  # whether each row's values, weight and time are all good
     weights: Array | None = None
-    times: Array | None = None
+    times: Array | None = None  # in seconds since 1970
 
     def fault(self, row: int) -> str:
         """Why this row is not valid."""
-        if row in self.block.malformed or not self.batch.only(slice(row, row + 1)).valid_rows()[0]:
+        this_row = slice(row, row + 1)
+        if row in self.block.malformed or not self.batch.only(this_row).valid_rows()[0]:
             return self.block.fault(row)
-        if self.weights is not None and not valid_weights(self.weights[row : row + 1])[0]:
+        if self.weights is not None and not valid_weights(self.weights[this_row])[0]:
             return weight_fault(self.weights[row])
         return "its time is missing, or is neither ISO 8601 nor seconds (not ms) since 1970"
 
     def part(self, rows: slice) -> Portion:
-        block, marks = self.block.only(np.arange(self.batch.size)[rows]), self[2:]
-        return Portion._make(
-            [block, self.batch.only(rows), *(m if m is None else m[rows] for m in marks)]
+        positions = np.arange(self.batch.size)[rows]
+        return Portion(
+            block=self.block.only(positions),
+            batch=self.batch.only(rows),
+            valid=self.valid[rows],
+            weights=_only(self.weights, rows),
+            times=_only(self.times, rows),
         )
 
     def good(self) -> tuple[Batch, Array | None, Array | None]:
         """The valid rows, their weights and their times."""
-        own = slice(None) if self.valid.all() else np.flatnonzero(self.valid)
-        weights, times = (None if marks is None else marks[own] for marks in self[3:])
-        return self.batch.only(own), weights, times
+        # A slice takes all the rows without a copy.
+        rows = slice(None) if self.valid.all() else np.flatnonzero(self.valid)
+        return self.batch.only(rows), _only(self.weights, rows), _only(self.times, rows)
+
+
+def _only(values: Array | None, rows: slice | Array) -> Array | None:
+    return None if values is None else values[rows]
 
 
 class Feeder:
-    """`known` are the features of a model, or of earlier files.
+    """Chooses a table's `columns`, and reads them as portions.
 
-    When `learning`, new keys join them, unless it is not `growing`. For a `loose` model, which is
-    sparse, every key counts.
+    `known` are the features of a model, or of earlier files. When `learning`, new keys join them,
+    unless it is not `growing`. For a `loose` model, which is sparse, every key counts. `weight` and
+    `time` name columns, as the user typed them.
     """
 
     def __init__(
@@ -71,63 +75,83 @@ class Feeder:
         weight: str | None = None,
         time: str | None = None,
     ) -> None:
-        self._table, self._weight, self._time = (
-            table,
-            *(named(table, [n])[0] if n else None for n in (weight, time)),
-        )
-        besides = [name for name in (self._weight, self._time) if name is not None]
-        self._known = () if table.sparse or (loose and table.open_ended) else tuple(known)
-        grows = learning and table.open_ended and growing
+        self._table = table
+        self._weight_column = named(table, [weight])[0] if weight else None
+        self._time_column = named(table, [time])[0] if time else None
+        every_key_counts = table.sparse or (loose and table.open_ended)
+        self._known = () if every_key_counts else tuple(known)
+        self.columns = self._choose_columns(learning, growing)
+
+    def _choose_columns(self, learning: bool, growing: bool) -> list[Hashable]:
+        """A column for each known feature, in their order, and then any new features."""
+        table = self._table
+        besides = [name for name in (self._weight_column, self._time_column) if name is not None]
         if not self._known:
-            self.columns = features_of(table, besides)
-        else:
-            self.columns = matching(table, self._known, besides, learning and not grows)
-            by_name = list(map(str, self.columns)) == list(map(str, known))
-            if grows and by_name and table.vector is None:  # new keys are new features
-                self.columns = list(dict.fromkeys([*self.columns, *features_of(table, besides)]))
+            return features_of(table, besides)
+        takes_new_keys = learning and growing and table.open_ended
+        columns = matching(table, self._known, besides, note_extra=learning and not takes_new_keys)
+        matched_by_name = list(map(str, columns)) == list(map(str, self._known))
+        if takes_new_keys and matched_by_name and table.vector is None:
+            return list(dict.fromkeys([*columns, *features_of(table, besides)]))
+        return columns
 
     def rows(self, cells: bool = False, span: Span | None = None) -> Iterator[Portion]:
-        table, weight, known = self._table, self._weight, self._known
+        """The rows, or those of one span. With `cells`, each block keeps the file's own cells."""
+        has_weights = self._weight_column is not None
         # A dense table reads its weights as it does its features, which is the quick way.
-        first = [weight] * (weight is not None and not table.sparse)
-        cells = cells or self._time is not None or (weight is not None and not first)
-        for block in table.blocks([*first, *self.columns], cells=cells, span=span):
-            matrix, valid, weights, times = block.matrix, block.valid_rows(), None, None
-            if first:
-                matrix, weights = matrix[:, 1:], matrix[:, 0]
-            elif weight is not None:
-                weights = _as_numbers(block.column(weight))
-            if weights is not None:
-                valid &= valid_weights(weights)
-            if self._time is not None:
-                valid &= np.isfinite(times := _as_seconds(block.column(self._time)))
-            names = known + block.features[len(first) + len(known) :]
-            batch = Batch(matrix, names, open_ended=table.open_ended and table.vector is None)
-            yield Portion(block, batch, valid, weights, times)
+        weights_in_matrix = has_weights and not self._table.sparse
+        weights_in_cells = has_weights and self._table.sparse
+        needs_cells = cells or weights_in_cells or self._time_column is not None
+        columns = [self._weight_column, *self.columns] if weights_in_matrix else self.columns
+        for block in self._table.blocks(columns, cells=needs_cells, span=span):
+            yield self._portion(block, weights_in_matrix)
+
+    def _portion(self, block: Block, weights_in_matrix: bool) -> Portion:
+        matrix = block.matrix
+        features = block.features
+        valid = block.valid_rows()
+
+        weights = None
+        if weights_in_matrix:
+            weights = matrix[:, 0]
+            matrix = matrix[:, 1:]
+            features = features[1:]
+        elif self._weight_column is not None:
+            weights = _as_numbers(block.column(self._weight_column))
+        if weights is not None:
+            valid &= valid_weights(weights)
+
+        times = None
+        if self._time_column is not None:
+            times = _as_seconds(block.column(self._time_column))
+            valid &= np.isfinite(times)
+
+        # The known features keep their own names, even where they were matched by position.
+        names = self._known + features[len(self._known) :]
+        open_ended = self._table.open_ended and self._table.vector is None
+        return Portion(block, Batch(matrix, names, open_ended=open_ended), valid, weights, times)
 
 
-def _as_numbers(cells: Any) -> Array:
+def _as_numbers(cells: list[Any] | pa.ChunkedArray) -> Array:
     texts = [str(cell) for cell in cells] if isinstance(cells, list) else cells.to_pylist()
-    return np.asarray(parsed(pa.chunked_array([texts], pa.string()), ".").to_numpy())
+    numbers = parsed(pa.chunked_array([texts], pa.string()), ".")
+    return np.asarray(numbers.to_numpy())
 
 
-def _as_seconds(cells: Any) -> Array:
-    if (
-        not isinstance(cells, list)
-        and pa.types.is_temporal(cells.type)
-        and not pa.types.is_time(cells.type)
-    ):
-        return all_as_seconds(cells.to_numpy(), len(cells))
-    return np.array(
-        [_seconds(cell) for cell in (cells if isinstance(cells, list) else cells.to_pylist())],
-        float,
-    )
+def _as_seconds(cells: list[Any] | pa.ChunkedArray) -> Array:
+    """Seconds since 1970, with NaN for whatever is not a time."""
+    if not isinstance(cells, list):
+        if pa.types.is_temporal(cells.type) and not pa.types.is_time(cells.type):
+            return all_as_seconds(cells.to_numpy(), len(cells))
+        cells = cells.to_pylist()
+    times = np.fromiter(map(_parsed_time, cells), object, len(cells))
+    return all_as_seconds(times, len(cells))
 
 
-def _seconds(cell: Any) -> float:
-    if not isinstance(cell, str):
-        return as_seconds(cell)
-    for parse in (float, datetime.fromisoformat):
-        with suppress(ValueError, OverflowError):
-            return as_seconds(parse(cell.strip()))
-    return math.nan
+def _parsed_time(cell: Any) -> Any:
+    """Text as a number or a datetime, if it is one. Any other cell stays as it is."""
+    if isinstance(cell, str):
+        for parse in (float, datetime.fromisoformat):
+            with suppress(ValueError, OverflowError):
+                return parse(cell.strip())
+    return cell

@@ -1,7 +1,5 @@
 """Opens a file as a table. Its content says what it is, whatever its name."""
 
-import argparse
-import codecs
 import csv
 import io
 import lzma
@@ -9,20 +7,27 @@ import shutil
 import tempfile
 import zlib
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, suppress
-from typing import Any, BinaryIO
+from contextlib import ExitStack, contextmanager
+from typing import BinaryIO
 
 import pyarrow as pa
 
 from .binary import ArrowTable, NpyTable, ParquetTable
-from .streams import unpacked
-from .table import NoTable, Options, Table
+from .options import Options
+from .streams import MAGIC_BYTES, unpacked
+from .table import NoTable, Table
 from .text.delimited import DelimitedTable
-from .text.json_lines import JsonLinesTable, is_json
-from .text.pieces import Text
+from .text.json_lines import JsonLinesTable
+from .text.json_syntax import is_json
+from .text.source import Text
 from .text.svmlight import SvmlightTable, is_svmlight
 
-_UNREAD = {
+# How each binary format starts.
+_PARQUET = b"PAR1\x15"
+_ARROW_FILE = b"ARROW1\0"
+_ARROW_STREAM = b"\xff\xff\xff\xff"
+_NPY = b"\x93NUMPY"
+_REFUSED = {
     b"PK\x03\x04": "a zip archive or an Excel workbook (.xlsx): unpack it, or save it as CSV",
     b"FEA1": "a file of Feather's first version: save it again as Feather or Parquet",
     b"\x89HDF": "an HDF5 file: save it as Parquet or .npy",
@@ -33,97 +38,103 @@ _UNREAD = {
     b"TRIMSTRM": "a trimstream model, not a file of rows",
 }
 
+# What the parsers and the decompressors raise on a damaged file.
+_FILE_ERRORS = (
+    ValueError,
+    EOFError,
+    zlib.error,
+    lzma.LZMAError,
+    pa.ArrowException,
+    csv.Error,
+    OSError,
+)
+
+_DELIMITED_OPTIONS = ("delimiter", "decimal", "header")
+_TEXT_OPTIONS = (*_DELIMITED_OPTIONS, "encoding")
+
 
 @contextmanager
 def open_table(stream: BinaryIO, name: str, options: Options) -> Iterator[Table]:
     """Whatever is wrong with the file, now or as it is read, is a `ValueError` that names it."""
     try:
-        with ExitStack() as stack:
-            yield _table(stream, options, stack)
-    except (
-        ValueError,
-        EOFError,
-        zlib.error,
-        lzma.LZMAError,
-        pa.ArrowException,
-        csv.Error,
-        OSError,
-    ) as error:
-        if isinstance(error, OSError) and error.errno is not None:  # the system's, not the file's
-            raise
+        with ExitStack() as cleanup:
+            yield _table(stream, options, cleanup)
+    except _FILE_ERRORS as error:
+        if isinstance(error, OSError) and error.errno is not None:
+            raise  # The fault is the system's, not the file's.
         raise ValueError(f"{name}: {error}") from None
 
 
-def _table(stream: BinaryIO, options: Options, stack: ExitStack) -> Table:
-    source = unpacked(stream)
-    start = source.peek(8)
-    for magic, what in _UNREAD.items():
-        if start.startswith(magic):
-            raise ValueError(f"is {what}")
-    if (table := _binary_table(source, stream, options, stack)) is None:
-        notes: list[str] = []
-        text = Text(source, options, notes)
-        if not text.head.removeprefix(codecs.BOM_UTF8).strip():
-            return NoTable(options)
-        if not is_json(text.head) and (options.delimiter or not is_svmlight(text.head)):
-            return DelimitedTable(text, options, notes)
-        table = (JsonLinesTable if is_json(text.head) else SvmlightTable)(text, options, notes)
-    unused = ["delimiter", "decimal", "header", *["encoding"] * (table.unit == "row")]
-    for name in (name for name in unused if getattr(options, name) is not None):
-        table.notes.append(f"--{name} has no effect on this kind of file")
+def _table(stream: BinaryIO, options: Options, cleanup: ExitStack) -> Table:
+    content = unpacked(stream)
+    first_bytes = content.peek(MAGIC_BYTES)
+    for magic, description in _REFUSED.items():
+        if first_bytes.startswith(magic):
+            raise ValueError(f"is {description}")
+    table = _binary_table(content, stream, options, cleanup)
+    if table is None:
+        return _text_table(content, options)
+    _note_unused(table, _TEXT_OPTIONS)
     return table
 
 
-def _binary_table(
-    source: io.BufferedReader, stream: BinaryIO, options: Options, stack: ExitStack
-) -> Table | None:
-    def on_disk() -> BinaryIO:
-        """For the formats that are not read from start to end."""
-        copy = stack.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
-        shutil.copyfileobj(source, copy)
-        return copy
+def _text_table(content: io.BufferedReader, options: Options) -> Table:
+    notes: list[str] = []
+    text = Text(content, options, notes)
+    if not text.head[text.start :].strip():
+        return NoTable(options)
+    table: Table
+    if is_json(text.head):
+        table = JsonLinesTable(text, options, notes)
+    elif not options.delimiter and is_svmlight(text.head):
+        table = SvmlightTable(text, options, notes)
+    else:
+        return DelimitedTable(text, options, notes)
+    _note_unused(table, _DELIMITED_OPTIONS)
+    return table
 
-    start = source.peek(8)
-    if start.startswith(b"\xff\xff\xff\xff"):
-        return ArrowTable(source, options, indexed=False)
-    if start.startswith((b"PAR1\x15", b"ARROW1\0")):
-        kind = ParquetTable if start.startswith(b"PAR1") else ArrowTable
-        return kind(source if source.seekable() else on_disk(), options)
-    if start.startswith(b"\x93NUMPY"):
-        with suppress(OSError, AttributeError):
-            if source.seekable() and stream.fileno() >= 0:
-                return NpyTable(stream, options, splits=True)
-        return NpyTable(on_disk(), options, splits=False)
+
+def _note_unused(table: Table, option_names: tuple[str, ...]) -> None:
+    for name in option_names:
+        if getattr(table.options, name) is not None:
+            table.notes.append(f"--{name} has no effect on this kind of file")
+
+
+def _binary_table(
+    content: io.BufferedReader, stream: BinaryIO, options: Options, cleanup: ExitStack
+) -> Table | None:
+    """None if it is no binary format. `content` is `stream` without any compression."""
+    first_bytes = content.peek(MAGIC_BYTES)
+    if first_bytes.startswith(_ARROW_STREAM):
+        return ArrowTable(content, options, indexed=False)
+    if first_bytes.startswith(_ARROW_FILE):
+        return ArrowTable(_seekable(content, cleanup), options, indexed=True)
+    if first_bytes.startswith(_PARQUET):
+        return ParquetTable(_seekable(content, cleanup), options)
+    if first_bytes.startswith(_NPY):
+        return _npy_table(content, stream, options, cleanup)
     return None
 
 
-def add_reading_options(parser: argparse.ArgumentParser) -> None:
-    group = parser.add_argument_group("reading files")
-    names: dict[str, Any] = {"action": "append", "default": [], "metavar": "A,B"}
-    group.add_argument("--columns", **names, help="use only these columns")
-    group.add_argument("--ignore", **names, help="leave out these columns")
-    group.add_argument("--delimiter", type=_delimiter, help="one character, or 'tab'")
-    group.add_argument("--decimal", choices=[".", ","], metavar="MARK", help="'.' or ','")
-    group.add_argument("--encoding", type=_encoding, help="such as cp1251 or shift_jis")
-    group.add_argument(
-        "--header", action=argparse.BooleanOptionalAction, help="whether a line names the columns"
-    )
-
-
-def reading_options(arguments: argparse.Namespace) -> Options:
-    return Options(**{name: vars(arguments)[name] for name in Options._fields[:-1]})
-
-
-def _delimiter(text: str) -> str:
-    text = {"tab": "\t", r"\t": "\t", "space": " "}.get(text, text)
-    if len(text.encode()) != 1 or text in '"\r\n':
-        raise argparse.ArgumentTypeError(f"{text!r} is not one ASCII character, nor 'tab'")
-    return text
-
-
-def _encoding(text: str) -> str:
+def _npy_table(
+    content: io.BufferedReader, stream: BinaryIO, options: Options, cleanup: ExitStack
+) -> Table:
+    """Only a local file without compression can be mapped into memory where it is."""
     try:
-        "".encode(text)
-    except LookupError:
-        raise argparse.ArgumentTypeError(f"unknown encoding {text!r}") from None
-    return codecs.lookup(text).name
+        if content.seekable() and stream.fileno() >= 0:
+            return NpyTable(stream, options, splits=True)
+    except (OSError, AttributeError):
+        pass  # The stream has no descriptor, or none that can be mapped.
+    # It is not split, since each part would have to copy it all.
+    return NpyTable(_copied_to_disk(content, cleanup), options, splits=False)
+
+
+def _seekable(content: io.BufferedReader, cleanup: ExitStack) -> BinaryIO:
+    """For the formats that keep their index at the end."""
+    return content if content.seekable() else _copied_to_disk(content, cleanup)
+
+
+def _copied_to_disk(content: io.BufferedReader, cleanup: ExitStack) -> BinaryIO:
+    copy = cleanup.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
+    shutil.copyfileobj(content, copy)
+    return copy

@@ -1,255 +1,273 @@
-"""JSON Lines, and JSON arrays of rows. As in a dict, an absent key is 0.
+"""JSON Lines, and JSON arrays of rows, as a table. As in a dict, an absent key is 0.
 
-Arrow reads the regular pieces, and the json module the others.
+Arrow reads the regular passages, and the json module the others.
 """
 
-import codecs
-import json
-import re
 from collections import defaultdict
 from collections.abc import Hashable, Iterable, Iterator, Sequence
-from contextlib import suppress
-from functools import partial
 from itertools import chain
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.json
 
 from trimstream.core._seam import Array, Batch, as_floats, check_width, listed
 
+from ..matrices import assembled, usual_length
 from ..numbers import holds_numbers, is_number, is_text, parsed
-from ..table import Block, Options, Span, Table, assembled, usual_length
-from .layout import COMMENT
-from .pieces import MAX_LINE, Piece, Text, last_line_end, side_by_side
+from ..options import Options
+from ..table import BLOCK_VALUES, Block, Span, Table
+from .json_syntax import (
+    Object,
+    ParsedLines,
+    has_lists_as_rows,
+    one_on_each_line,
+    parse_by_arrow,
+    parse_lines,
+    spread_out_start,
+)
+from .passages import MIB, Passage, last_line_end, side_by_side
+from .source import Text
 
-Object = dict[str, Any]
+# The keys are described from this much text. More would delay the first row, as Python parses it.
+_SNIFFED_BYTES = MIB
 
-_MANY_KEYS = 256  # past this, blocks of rows that lack most keys are sparse
-_PREAMBLE = re.compile(rb"(?:\xef\xbb\xbf)?\s*(?:(?:#|//|```).*\n\s*)*+")
-_SPREAD_OUT = re.compile(rb"(?:\[\s*[{\[]|\{\s*\n)")  # an array of rows, or indented objects
-_LIST = re.compile(rb"^\s*\[", re.MULTILINE)
-_OPENING = re.compile(_PREAMBLE.pattern + rb'(?:\{\s*["}]|\[\s*[-\d{\[])')
-_OBJECT = re.compile(rb'\{\s*".*\}\s*')
-_BETWEEN = re.compile(r"(?:[\s,\]`]|//.*\n)*")
+# Up to this many keys, dense rows are small enough. More suggest a bag of words, whose keys are
+# also not worth a search for vectors.
+_MANY_KEYS = 256
+# Such rows are sparse if the average one has under one in this many of the keys. A sparse value
+# costs more than a dense one, so it pays only where most are absent.
+_SPARSITY = 8
 
-
-def is_json(head: bytes) -> bool:
-    """By how it opens, or else by most of its first lines, as a log may start with a banner."""
-    lines = head[: 2**16].splitlines()[:100]
-    n_objects = sum(bool(_OBJECT.fullmatch(line)) for line in lines)
-    return bool(_OPENING.match(head)) or 2 * n_objects >= len(lines)
+# Each judgement of a key looks at only so many of its values, since it looks in Python. The more
+# that a value costs to judge, the fewer are taken.
+_RECORDS_FOR_VECTORS = 100  # every item of every list is looked at
+_RECORDS_FOR_QUOTED_NUMBERS = 1000  # every record is searched for every key
+_VALUES_FOR_NUMBERS = 10_000
 
 
 class JsonLinesTable(Table):
     """Unless the columns were chosen, a numeric key that first appears late is a new feature."""
 
-    open_ended, suffix = True, ".jsonl"
+    open_ended = True
+    suffix = ".jsonl"
 
     def __init__(self, text: Text, options: Options, notes: list[str]) -> None:
         super().__init__(options)
-        self._text, self.notes, self._known = text, notes, set[Hashable]()
-        self._start = len(codecs.BOM_UTF8) * text.head.startswith(codecs.BOM_UTF8)
-        self._spread_out: Iterator[Piece] | None = None
-        start = _PREAMBLE.match(text.head).end()  # type: ignore[union-attr]
-        if _SPREAD_OUT.match(text.head, start):
-            first = next(pieces := self._one_on_each_line(start), Piece(1, 0, b""))
-            self.unit, self._spread_out, head = "record", chain([first], pieces), first.data
+        self._text = text
+        self.notes = notes
+        self._seen_keys: set[Hashable] = set()
+        self._reflowed: Iterator[Passage] | None = None  # for records that are not one on a line
+
+        start = spread_out_start(text.head)
+        if start is None:
+            text.check_first_line()
+            head = text.head[text.start :]
         else:
-            head = text.first_lines()[1]
-        self._lists = len(_LIST.findall(head)) >= head.count(b"{")  # whether a list is a row
-        _, found, malformed = self._parse(
-            head[: last_line_end(head[: 2**20]) or last_line_end(head) or None]
-        )
-        if len(malformed) == len(found):
+            passages = one_on_each_line(text.reads(start))
+            first = next(passages, Passage(first_line=1, n_lines=0, data=b""))
+            self._reflowed = chain([first], passages)
+            self.unit = "record"
+            head = first.data
+        self._lists_are_rows = has_lists_as_rows(head)
+        records = self._parse(_sniffed_part(head)).well_formed()
+        if not records:
             raise ValueError("is not JSON Lines: it needs one whole object on each line")
-        self._describe([record for row, record in enumerate(found) if row not in malformed])
+        self._describe(records)
 
     def spans(self, file_size: int, span_size: int) -> Sequence[Span | None]:
-        return [None] if self._spread_out else self._text.spans(self._start, file_size, span_size)
+        if self._reflowed is not None:
+            return [None]
+        return self._text.spans(self._text.start, file_size, span_size)
 
     def blocks(
         self, columns: Sequence[Hashable], *, cells: bool = False, span: Span | None = None
     ) -> Iterator[Block]:
-        wanted, asked = list(columns), tuple(columns)
+        asked = tuple(columns)
+        with_late_keys = list(columns)
 
-        def hurried(piece: Piece) -> tuple[Piece, pa.Table | None]:
-            return piece, None if cells or self.sparse else self._regular(piece, asked)
+        def try_arrow(passage: Passage) -> tuple[Passage, pa.Table | None]:
+            if cells or self.sparse:
+                return passage, None
+            return passage, self._parse_by_arrow(passage, asked)
 
-        pieces = self._spread_out or self._text.pieces(self._start, span, last_line_end)
-        for piece, table in side_by_side(hurried, pieces):
-            if (
-                table is not None
-                and len(wanted) == len(asked)
-                and self._known >= set(table.column_names)
-            ):
-                matrix = assembled(self, table, asked, partial(_absent_as_zero, table))
-                block = Block(matrix, asked, piece.line + np.arange(len(table)))
-                if block.valid_rows().all():
-                    yield block
-                    continue
-            yield from self._carefully(piece, wanted)
+        passages = self._reflowed
+        if passages is None:
+            passages = self._text.passages(self._text.start, span, last_line_end)
+        # Only Arrow runs on the threads. New keys must be met in the order of the file.
+        for passage, typed in side_by_side(try_arrow, passages):
+            block = None
+            if typed is not None and len(with_late_keys) == len(asked):
+                block = self._regular_block(passage, typed, asked)
+            if block is None:
+                yield from self._careful_blocks(passage, with_late_keys)
+            else:
+                yield block
 
-    def _regular(self, piece: Piece, columns: Sequence[Hashable]) -> pa.Table | None:
-        """The piece, if each line is one object, and each of these keys is absent or a number."""
-        if any(isinstance(name, int) for name in columns) and self.vector is None:
+    def _parse(self, data: bytes) -> ParsedLines:
+        return parse_lines(self._text.decode(data), self._lists_are_rows)
+
+    def _parse_by_arrow(self, passage: Passage, columns: Sequence[Hashable]) -> pa.Table | None:
+        types = {name: pa.float64() for name in columns if not isinstance(name, int)}
+        if self.vector is not None:
+            types[self.vector] = pa.list_(pa.float64())
+        elif any(isinstance(name, int) for name in columns):
+            return None  # Without a vector, such a feature stands for a key such as "0".
+        return parse_by_arrow(passage, types)
+
+    def _regular_block(
+        self, passage: Passage, typed: pa.Table, columns: tuple[Hashable, ...]
+    ) -> Block | None:
+        """What Arrow has parsed, unless it has a new key or a bad row, which need the records."""
+        if not self._seen_keys.issuperset(typed.column_names):
             return None
-        kinds = {name: pa.float64() for name in columns if not isinstance(name, int)}
-        kinds |= {} if self.vector is None else {self.vector: pa.list_(pa.float64())}
-        reading = pyarrow.json.ReadOptions(use_threads=False, block_size=len(piece.data) + 1)
-        # Arrow needs an object on each line: a bare null crashes it, and so does deep nesting.
-        if (b"\n" + piece.data).count(b"\n{") != piece.n_lines or _may_be_deep(piece.data):
-            return None
-        try:
-            parsing = pyarrow.json.ParseOptions(explicit_schema=pa.schema(kinds))
-            table = pyarrow.json.read_json(pa.BufferReader(piece.data), reading, parsing)
-            names = table.column_names
-        except (pa.ArrowException, UnicodeError):
-            return None
-        lacking = any(table[name].null_count for name in kinds) and b"null" in piece.data
-        return table if names and len(table) == piece.n_lines and not lacking else None
+        matrix = assembled(self, typed, columns, lambda name: typed[name].fill_null(0))
+        block = Block(matrix, columns, passage.first_line + np.arange(len(typed)))
+        return block if block.valid_rows().all() else None
 
-    def _carefully(self, piece: Piece, columns: list[Hashable]) -> Iterator[Block]:
-        """`columns` grows by the late keys, if those are features."""
-        offsets, found, malformed = self._parse(piece.data)
-        lines = piece.line + np.array(offsets, int)
+    def _careful_blocks(self, passage: Passage, columns: list[Hashable]) -> Iterator[Block]:
+        """The passage, by the json module. `columns` grows by late keys, if those are features."""
+        rows = self._parse(passage.data)
+        lines = passage.first_line + np.array(rows.offsets, int)
         if self.sparse and self.grows:
-            yield self._sparse_block(found, lines, malformed, columns)
+            yield self._sparse_block(rows, lines, columns)
             return
-        if new := self._meet([record for row, record in enumerate(found) if row not in malformed]):
-            if self.grows:
-                columns += new
-                check_width(len(columns))
-            elif extra := [name for name in new if name not in columns]:
-                self.notes.append(f"left out, as they first appear late: {listed(extra)}")
-        step = 2**20 // len(columns) + 1  # sparse rows are far larger as a matrix than as text
-        for start in range(0, len(found), step):
-            part = found[start : start + step]
-            broken = {r - start: why for r, why in malformed.items() if 0 <= r - start < step}
-            values = chain.from_iterable(self._values(record, columns) for record in part)
-            matrix = _numbers(values).reshape(len(part), -1)
-            matrix[list(broken)] = np.nan
-            yield Block(matrix, tuple(columns), lines[start : start + step], None, part, broken)
+        late_keys = self._add_new_keys(rows.well_formed())
+        if late_keys and self.grows:
+            columns += late_keys
+            check_width(len(columns))
+        elif left_out := [key for key in late_keys if key not in columns]:
+            self.notes.append(f"left out, as they first appear late: {listed(left_out)}")
+        yield from self._dense_blocks(rows, lines, columns)
+
+    def _dense_blocks(
+        self, rows: ParsedLines, lines: Array, columns: list[Hashable]
+    ) -> Iterator[Block]:
+        """It may take several, since rows that lack most keys are far larger as a matrix."""
+        step = BLOCK_VALUES // len(columns) + 1
+        for start in range(0, len(rows.records), step):
+            stop = start + step
+            records = rows.records[start:stop]
+            malformed = {
+                row - start: fault for row, fault in rows.malformed.items() if start <= row < stop
+            }
+            values = chain.from_iterable(self._values(record, columns) for record in records)
+            matrix = _as_numbers(values).reshape(len(records), -1)
+            matrix[list(malformed)] = np.nan
+            yield Block(
+                matrix, tuple(columns), lines[start:stop], records=records, malformed=malformed
+            )
 
     def _values(self, record: Object, columns: list[Hashable]) -> list[Any]:
+        """The record's value for each column. An integer names a place in the table's vector."""
         if self.vector is None:
             return [record.get(str(name), 0) for name in columns]
-        vector, length = record.get(str(self.vector)), self.vectors[self.vector]
-        vector = vector if isinstance(vector, list) and len(vector) == length else [None] * length
-        return [vector[n] if isinstance(n, int) else record.get(str(n), 0) for n in columns]
+        vector = record.get(str(self.vector))
+        length = self.vector_lengths[self.vector]
+        if not isinstance(vector, list) or len(vector) != length:
+            vector = [None] * length
+        return [
+            vector[name] if isinstance(name, int) else record.get(str(name), 0) for name in columns
+        ]
 
-    def _sparse_block(
-        self, found: list[Object], lines: Array, malformed: dict[int, str], first: list[Hashable]
-    ) -> Block:
-        """With the keys that these rows have, bar those that were left out at the start."""
-        unwanted = self._known - set(first)
-        rows = [{k: v for k, v in record.items() if k not in unwanted} for record in found]
-        for row in malformed:
-            rows[row] = {"line": None}
-        batch = Batch.of_dicts(rows)
-        return Block(batch.matrix, batch.names, lines, None, found, malformed)
+    def _sparse_block(self, rows: ParsedLines, lines: Array, columns: list[Hashable]) -> Block:
+        """A block with all the keys of these rows, except those that were left out at the start."""
+        unwanted = self._seen_keys - set(columns)
+        wanted = [
+            {key: value for key, value in record.items() if key not in unwanted}
+            for record in rows.records
+        ]
+        for row in rows.malformed:
+            wanted[row] = {"line": None}  # A bad value makes the row invalid.
+        batch = Batch.of_dicts(wanted)
+        return Block(
+            batch.matrix, batch.names, lines, records=rows.records, malformed=rows.malformed
+        )
 
-    def _parse(self, data: bytes) -> tuple[list[int], list[Object], dict[int, str]]:
-        """The line of each record, the records, and those that are not JSON, kept as text."""
-        offsets, malformed = [], {}
-        found: list[Object] = []
-        for offset, line in enumerate(map(str.strip, self._text.decode(data).split("\n"))):
-            if not line or COMMENT.match(line):
-                continue
-            value = _decoded(line)
-            if self._lists and isinstance(value, list) and dict not in map(type, value):
-                value = {str(position): item for position, item in enumerate(value)}
-            if not isinstance(value, dict):
-                malformed[len(found)], value = "it is not a JSON object", {"line": line}
-            offsets.append(offset)
-            found.append(value)
-        return offsets, found, malformed
-
-    def _one_on_each_line(self, first_byte: int) -> Iterator[Piece]:
-        """The values of an array, or indented ones that follow each other, as JSON Lines."""
-        decode, rest, count, opened = json.JSONDecoder().raw_decode, b"", 1, False
-        for fresh in self._text.reads(first_byte):
-            text, lines = (rest + fresh).decode("latin-1"), []  # JSON's own marks are all ASCII
-            at = 0 if opened or not text.lstrip().startswith("[") else text.index("[") + 1
-            with suppress(ValueError, RecursionError):
-                while (at := _BETWEEN.match(text, at).end()) < len(text):  # type: ignore[union-attr]
-                    start, at = at, decode(text, at)[1]
-                    lines.append(text[start:at].replace("\n", " ") + "\n")
-            rest, opened = text[at:].encode("latin-1"), True
-            if lines:
-                yield Piece(count, len(lines), "".join(lines).encode("latin-1"))
-            count += len(lines)
-            if len(rest) > MAX_LINE:
-                break
-        if rest:
-            raise ValueError(f"record {count} is not valid JSON, is cut off, or is over 4 MiB")
-
-    def _describe(self, found: list[Object]) -> None:
-        self._meet(found)
-        for name in self.names if len(self.names) <= _MANY_KEYS else ():
-            values = [record[str(name)] for record in found[:100] if str(name) in record]
-            lists = [
-                v for v in values if isinstance(v, list) and all(type(i) in (int, float) for i in v)
+    def _describe(self, records: list[Object]) -> None:
+        """Learn from the first records which keys there are, and what each holds."""
+        self._add_new_keys(records)
+        if len(self.names) <= _MANY_KEYS:
+            self._find_vectors_and_integers(records[:_RECORDS_FOR_VECTORS])
+        if not self.numeric and not self.vector_lengths:
+            # Beside real numbers, those in quotes are likely to be ids. Alone, they are the data.
+            sample = records[:_RECORDS_FOR_QUOTED_NUMBERS]
+            self.numeric = [
+                name for name in self.names if _is_numeric(_values_of(name, sample), quoted=True)
             ]
-            if 2 * len(lists) > len(values) and (length := usual_length(list(map(len, lists)))):
-                self.vectors[name] = length
-            if all(type(value) is int for value in values):
-                self.whole.add(name)
-        if not self.numeric and not self.vectors:  # then numbers in quotes are not ids
-            quoted = {
-                name: [r[str(name)] for r in found[:1000] if str(name) in r] for name in self.names
-            }
-            self.numeric = [name for name in self.names if _is_numeric(quoted[name], quotes=True)]
-        self.sparse = len(self.numeric) > max(_MANY_KEYS, 8 * sum(map(len, found)) / len(found))
+        n_values = sum(map(len, records))
+        self.sparse = len(self.numeric) > max(_MANY_KEYS, _SPARSITY * n_values / len(records))
 
-    def _meet(self, found: list[Object]) -> list[Hashable]:
-        """Note the keys that are new, and return the numeric ones."""
+    def _find_vectors_and_integers(self, records: list[Object]) -> None:
+        for name in self.names:
+            values = _values_of(name, records)
+            if length := _vector_length(values):
+                self.vector_lengths[name] = length
+            if all(type(value) is int for value in values):
+                self.integral.add(name)
+
+    def _add_new_keys(self, records: list[Object]) -> list[Hashable]:
+        """Add the keys that are new to the table's names, and return the numeric ones."""
         values = defaultdict(list)
-        for record in found:
-            if not self._known.issuperset(record):
-                for key in record:
-                    values[key].append(record[key])
-        new = [key for key in values if key not in self._known]
-        numeric: list[Hashable] = [key for key in new if _is_numeric(values[key][:10_000])]
-        self.names, self.numeric = self.names + new, self.numeric + numeric
-        self._known.update(new)
+        for record in records:
+            if not self._seen_keys.issuperset(record):
+                for key, value in record.items():
+                    values[key].append(value)
+        new_keys = [key for key in values if key not in self._seen_keys]
+        numeric: list[Hashable] = [
+            key for key in new_keys if _is_numeric(values[key][:_VALUES_FOR_NUMBERS])
+        ]
+        self.names = self.names + new_keys
+        self.numeric = self.numeric + numeric
+        self._seen_keys.update(new_keys)
         return numeric
 
 
-def _absent_as_zero(table: pa.Table, name: str) -> pa.ChunkedArray:
-    return table[name].fill_null(0)
+def _sniffed_part(head: bytes) -> bytes:
+    """The whole lines of the first `_SNIFFED_BYTES`, or more if they have none."""
+    end = last_line_end(head[:_SNIFFED_BYTES])
+    if end == 0:
+        end = last_line_end(head)
+    if end == 0:
+        return head
+    return head[:end]
 
 
-def _may_be_deep(data: bytes) -> bool:
-    codes = np.frombuffer(data, np.uint8)
-    opening, ends = np.flatnonzero(codes | 0x20 == ord("{")), np.flatnonzero(codes == ord("\n"))
-    return bool(np.diff(opening.searchsorted(ends), prepend=0).max(initial=0) > 64)
+def _values_of(name: Hashable, records: list[Object]) -> list[Any]:
+    key = str(name)
+    return [record[key] for record in records if key in record]
 
 
-def _decoded(line: str) -> Any:
-    """None if it is not JSON. A comma after a record, or after its last value, is forgiven."""
-    with suppress(ValueError, RecursionError):
-        return json.loads(line)
-    with suppress(ValueError, RecursionError):
-        return json.loads(re.sub(r",\s*([}\]])$", r"\1", line.removesuffix(",")))
-    return None
+def _vector_length(values: list[Any]) -> int:
+    """The usual length of these values, if most are lists of numbers; otherwise 0."""
+    lengths = [len(value) for value in values if _is_list_of_numbers(value)]
+    return usual_length(lengths) if 2 * len(lengths) > len(values) else 0
 
 
-def _numbers(values: Iterable[Any]) -> Array:
-    """A number in quotes counts."""
+def _is_list_of_numbers(value: Any) -> bool:
+    return isinstance(value, list) and all(type(item) in (int, float) for item in value)
+
+
+def _is_numeric(values: list[Any], quoted: bool = False) -> bool:
+    """Whether a key holds numbers. Booleans never count, and numbers in quotes if `quoted`."""
+    numbers = []
+    texts = []
+    for value in values:
+        text = str(value)
+        if type(value) in (int, float) or (quoted and is_number(text)):
+            numbers.append(text)
+        elif is_text(text):
+            texts.append(text)
+    return holds_numbers(numbers, texts)
+
+
+def _as_numbers(values: Iterable[Any]) -> Array:
+    """Doubles, with NaN for whatever is not a number. A number in quotes counts."""
     cells = np.fromiter(values, object)
     numbers = as_floats(cells).copy()
-    if texts := [at for at in np.flatnonzero(np.isnan(numbers)) if type(cells[at]) is str]:
-        plain = [cell.encode(errors="replace").decode() for cell in cells[texts]]
-        numbers[texts] = parsed(pa.chunked_array([plain], pa.string()), ".").to_numpy()
+    strings = [place for place in np.flatnonzero(np.isnan(numbers)) if type(cells[place]) is str]
+    if strings:
+        # JSON allows half a character, which Arrow refuses.
+        texts = [cell.encode(errors="replace").decode() for cell in cells[strings]]
+        numbers[strings] = parsed(pa.chunked_array([texts], pa.string()), ".").to_numpy()
     return numbers
-
-
-def _is_numeric(values: list[Any], quotes: bool = False) -> bool:
-    found = [
-        (type(value) in (int, float) or (quotes and is_number(str(value))), str(value))
-        for value in values
-    ]
-    others = [text for number, text in found if not number and is_text(text)]
-    return holds_numbers([text for number, text in found if number], others)

@@ -1,0 +1,87 @@
+"""Notices columns that would mislead the clustering: ids, times, and one that dwarfs the others."""
+
+import re
+import shlex
+from collections.abc import Hashable, Sequence
+
+import numpy as np
+
+from trimstream.core._seam import Array, Batch, listed
+
+from .table import Table
+
+# Only the first rows are looked at, since each column is sorted.
+_MAX_ROWS = 5000
+# Among fewer rows than this, an ordinary column too often rises by chance.
+_MIN_ROWS = 8
+# Larger values count as this one, so that their squares stay finite.
+_MAX_VALUE = 1e130
+
+_ID_NAME = re.compile(
+    r"unnamed: \d+|(.*[_ .-])?(id|index|key|no|time|timestamp|epoch)", re.IGNORECASE
+)
+# A column with such a name is an id if over this share of its values differ. It is below 1, as a
+# few ids may repeat. A count or a category repeats far more.
+_MIN_DISTINCT_SHARE = 0.9
+# The note lists this many ids, which keeps a very wide table from flooding the terminal.
+_IDS_SHOWN = 20
+
+# A column decides the clusters if it has over this share of the variance. A lower share would also
+# warn of tables whose clusters simply lie along one column.
+_DOMINANT_SHARE = 0.98
+# The variance is of values clipped to these quantiles, or one outlier would make its column
+# dominant.
+_CLIPPING_QUANTILES = (0.02, 0.98)
+
+
+def suspects(table: Table, batch: Batch, valid: Array, scaled: bool) -> list[str]:
+    """Notes on the columns that would decide the clusters, though they hardly describe the rows.
+
+    If the columns are to be `scaled`, their variances do not matter.
+    """
+    if table.vector is not None or table.sparse or len(batch.names) < 2:
+        return []
+    rows = batch.matrix[:_MAX_ROWS][valid[:_MAX_ROWS]]
+    if len(rows) < _MIN_ROWS:
+        return []
+    rows = rows.astype(float).clip(-_MAX_VALUE, _MAX_VALUE)
+
+    notes = []
+    ids = _ids_and_times(rows, batch.names)
+    if ids and not table.options.columns:
+        argument = shlex.quote(",".join(map(str, ids[:_IDS_SHOWN])))
+        notes.append(
+            f"these look like ids or times, and are used as features: {listed(ids, _IDS_SHOWN)}; "
+            f"--ignore {argument} leaves them out"
+        )
+    dominant = None if scaled else _dominant_column(rows)
+    if dominant is not None and batch.names[dominant] not in ids:
+        notes.append(
+            f"{batch.names[dominant]!r} holds nearly all the variance, and so decides the "
+            "clusters: see --ignore, or --standardise of `trimstream fit`"
+        )
+    return notes
+
+
+def _ids_and_times(rows: Array, names: Sequence[Hashable]) -> list[Hashable]:
+    """The columns that keep rising, and those of distinct integers that are named like an id."""
+    steps = np.diff(rows, axis=0)
+    never_falls = (steps >= 0).all(axis=0)
+    mostly_rises = (steps > 0).mean(axis=0) > 0.5
+
+    is_integral = (rows == rows.round()).all(axis=0)
+    sorted_steps = np.diff(np.sort(rows, axis=0), axis=0)
+    is_distinct = (sorted_steps > 0).mean(axis=0) > _MIN_DISTINCT_SHARE
+    has_id_name = np.array([_ID_NAME.fullmatch(str(name)) is not None for name in names])
+
+    is_suspect = (never_falls & mostly_rises) | (is_integral & is_distinct & has_id_name)
+    return [names[position] for position in np.flatnonzero(is_suspect).tolist()]
+
+
+def _dominant_column(rows: Array) -> int | None:
+    """The position of a column that holds nearly all the variance."""
+    lowest, highest = np.quantile(rows, _CLIPPING_QUANTILES, axis=0)
+    variances = rows.clip(lowest, highest).var(axis=0)
+    if variances.max() > _DOMINANT_SHARE * variances.sum():
+        return int(variances.argmax())
+    return None
