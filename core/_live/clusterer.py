@@ -34,7 +34,8 @@ from .._summary.settings import Settings
 from .model import LiveModel
 from .parameters import Parameters
 
-_LAG = 0.1  # a read misses at most this share of the weight. Half of it takes twice the solves.
+# A read misses at most this share of the weight. Halving it would double the count of solves.
+_LAG = 0.1
 # The warm-up lasts until each cluster has about this many rows, and a few more in all. A radius
 # from fewer rows is far too small.
 _WARM_UP_ROWS_FOR_A_CLUSTER = 10

@@ -31,7 +31,10 @@ class LiveDetector(LiveModel):
         return _LAG_WHEN_FORGETTING if self.settings.forgets else _LAG
 
     def _publish(self, effort: Effort) -> None:
-        """After a quiet spell the last scorer stays, until there are rows enough for a new one."""
+        """A survey always takes the same effort.
+
+        After a quiet spell the last scorer stays, until there are rows enough for a new one.
+        """
         n_rows = self.n_rows
         if scorer := survey(self._summariser, n_new_rows=n_rows - self._surveyed_at):
             self._judge = scorer

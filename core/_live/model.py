@@ -44,7 +44,7 @@ class LiveModel(ABC):
     """Learning feeds a summariser. A read asks the published judge, after a solve if one is due.
 
     Each call is atomic: other threads, and an interrupt, see the state before it or after it.
-    Every change holds the summariser's lock, and a read takes it only if it must solve.
+    Every change holds the summariser's lock, and a label or a score takes it only to solve.
     """
 
     KIND: ClassVar[str]  # in the file format
@@ -227,7 +227,7 @@ class LiveModel(ABC):
     # Its parameters
 
     def change(self, changes: Mapping[str, Any]) -> None:
-        """New parameters take effect at the next read. If any is refused, none changes."""
+        """A new k or share takes effect at the next read. If any change is refused, all are."""
         with self._summariser.lock:
             self._change(replace(self.parameters, **changes), changes)
 

@@ -21,7 +21,7 @@ class Due(Enum):
     AFTER_BATCH = auto()  # a batch, a merge or a new setting came, which a read must reflect
 
 
-NOT_DUE = Due.NO  # looking a member up would be a tenth of the time of a row
+NOT_DUE = Due.NO  # each row checks this, and a global is far quicker to read than `Due.NO`
 
 
 class Schedule:

@@ -14,6 +14,7 @@ points only on centres that did well there:
    which means that they gained next to nothing.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -45,8 +46,8 @@ _COSTLY_WORK = 2e8
 _LEAST_TOLERANCE_FACTOR = 0.1
 # The tolerance is what should end Lloyd. This only bounds the time if it does not.
 _MAX_ITERATIONS = 100
-# That of round clusters in one dimension. Heavy tails can give any ruggedness, and without a cap
-# they would keep every search going to its last round.
+# The cap on `_ruggedness` is the value that round clusters have in one dimension. Heavy tails can
+# give any value, and without a cap they would keep every search going to its last round.
 _MAX_RUGGEDNESS = 2.0
 
 
@@ -69,7 +70,7 @@ class Effort(NamedTuple):
 
 
 # For a live model that is read after a few new rows. Its last centres are nearly right, so Lloyd
-# moves them a little, and nothing else is tried.
+# moves them a little, and no round is played. The schedule turns `fresh` on now and then.
 NUDGE = Effort(n_rounds=0, max_work=0, part_size=2048, patience=3, tolerance=1.5e-2, fresh=False)
 # For a read after some hundreds of rows, which may hold a new cluster. A fresh start, and one
 # round if it is cheap, can find that. Over many reads, the single rounds add up to a search.
@@ -170,7 +171,7 @@ def _is_out_of_patience(effort: Effort, idle_rounds: int, best: Solution) -> boo
     Where all local optima cost alike, the allowance rounds to 0, and no round is played at all.
     """
     allowance = effort.patience * _ruggedness(best)
-    return idle_rounds + 0.5 > allowance
+    return idle_rounds >= math.floor(allowance + 0.5)
 
 
 def _ruggedness(solution: Solution) -> float:

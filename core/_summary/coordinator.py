@@ -8,7 +8,8 @@ noisy. So the `Coordinator` uses each for what it does well:
    which are called the warm start.
 2. Choose where to start on the sample: from the rough centres, or from the warm ones.
 3. Search on the sample. The centres leave their start only for a gain beyond the sample's noise.
-4. Turn the cutoff and the cost on the sample into those of all the rows.
+4. Turn the cost on the sample into that of all the rows. If no row may be left out, raise the
+   cutoff to cover the rows that the sample lacks.
 
 Until a layer is first reduced, its rows are both its representatives and its sample. Then there
 is no noise, and nothing to do in step 4.

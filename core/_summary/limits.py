@@ -33,14 +33,15 @@ _PART_BYTES = 16 * _MIB
 
 # Unless `size` is given, there are this many. A solve takes time in proportion.
 _USUAL_SIZE = 8192
-# For a summary that is solved often, and for sparse rows, whose representatives are large.
+# For a detector, whose few clusters need only cover the rows, and for sparse rows, whose
+# representatives are large.
 _SMALL_SIZE = 2048
 # Many clusters raise the size, so that each keeps enough representatives to show its shape. The
 # extra ones are for the outliers, whose need does not depend on the count of clusters.
 _AMPLE_FOR_A_CLUSTER = 32
 _AMPLE_EXTRA = 256
 # These are kept whatever their bytes. A reduction may keep half of them, which is four cells for a
-# cluster: three rings, and one for far points. With fewer, it would mix clusters with outliers.
+# cluster. Clusters then share near seeds, and with fewer still they would mix with outliers.
 _LEAST_FOR_A_CLUSTER = 8
 _LEAST_EXTRA = 16
 
@@ -55,9 +56,9 @@ _LEAST_DEPTH = 8
 
 # A chunk shrinks to a quarter of the size or so, which makes later reductions cheap beside it.
 _LONG_CHUNK = 32
-# A dense chunk is at least this long, or reducing it would hardly shrink it.
+# Wide rows do not shorten a dense chunk below this, or reducing it would hardly shrink it.
 _SHORT_CHUNK = 2
-# Each solve goes over the waiting rows again, so a summary that is solved often keeps few.
+# Each solve goes over the waiting rows again, so a small summary keeps few.
 _SMALL_CHUNK = 4
 # The ceiling on the non-zeros of a sparse chunk.
 _SPARSE_CHUNK_VALUES = 2**18
@@ -68,9 +69,9 @@ _SHORTEST_FADING_CHUNK = 4096
 
 # The sample.
 
-# A multiple of the size. The radius is one quantile, so its need does not grow with the clusters.
+# A multiple of the size. The radius is one quantile, so it needs no rows for each cluster.
 _RADIUS_SAMPLE = 3
-# A multiple of the size, for a summary that is solved often. Each solve goes over the sample.
+# A multiple of the size, for a small summary. Each solve goes over the sample.
 _SMALL_SAMPLE = 2
 # The mean of n rows costs about 1 / n more than the true one, so this leaves a thousandth.
 _SAMPLE_FOR_A_CLUSTER = 1024
@@ -154,7 +155,7 @@ def sparse_limits(settings: Settings, depth: float) -> Limits:
 
 
 def dense_bytes(settings: Settings, width: int) -> int:
-    """About the most memory that a long stream of dense rows will take."""
+    """Roughly the memory for a long stream of dense rows. It counts only their values."""
     limits = dense_limits(settings, width)
     chunk_bytes = _DOUBLE_BYTES * width * limits.chunk
     pane_bytes = _DOUBLE_BYTES * width * limits.size + width * limits.sample

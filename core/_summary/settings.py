@@ -44,7 +44,7 @@ class Settings:
     timed: bool = False  # whether the half-life or the window is in seconds, and not in rows
     auto_units: bool = False  # whether rows are measured in `Units` that follow the stream
     exact_sample: bool = False  # whether sampled dense rows are kept as they are, and not coded
-    small: bool = False  # whether to hold fewer rows, because the summary is solved often
+    small: bool = False  # whether to hold fewer rows, which is enough for a detector, and quicker
     dense_only: bool = False  # whether rows are never held in the sparse form
 
     @classmethod
