@@ -153,6 +153,18 @@ class Batch(NamedTuple):
         matrix = self.matrix[rows]
         return Batch(matrix, self.names, frame, self.open_ended, places, self.n_columns)
 
+    def row_as_given(self, position: int) -> Array | dict[Hashable, Any]:
+        """A copy of one row to show to the user: a dict for a frame's, and otherwise an array.
+
+        A sparse row that is too wide to be dense comes as a dict of its non-zeros.
+        """
+        values: Array = dense(self.matrix[position : position + 1])[0].copy()
+        if isinstance(self.matrix, Sparse) and self.width > MAX_FEATURES:
+            return {self.names[column]: values[column] for column in np.flatnonzero(values)}
+        if self.frame is not None:
+            return dict(zip(self.names, values.tolist(), strict=True))
+        return values
+
     def slices(self) -> list[slice]:
         """Parts that are small enough to convert at once."""
         if isinstance(self.matrix, Sparse) and self.width > DENSE_WIDTH:
