@@ -5,11 +5,12 @@ from typing import TYPE_CHECKING
 from trimstream.streaming._lazy import lazily as _lazily
 
 if TYPE_CHECKING:
-    from ._assign import AssignClusters, Assignment
+    from ._assign import AssignClusters
+    from ._assigner import Assignment
     from ._combiner import SummaryCombineFn
-    from ._elements import Reject
     from ._fit import FitClusters, FitClustersPerKey
     from ._inference import ClusteringHandler
+    from ._rejects import Reject
 
 __all__ = [
     "AssignClusters",
@@ -21,8 +22,17 @@ __all__ = [
     "SummaryCombineFn",
 ]
 
-_HOMES = ["._assign", "._assign", "._inference", "._fit", "._fit", "._elements", "._combiner"]
-__getattr__ = _lazily(__name__, dict(zip(__all__, _HOMES, strict=True)))
+# The module of each name, which is imported when the name is first used.
+_HOMES = {
+    "AssignClusters": "._assign",
+    "Assignment": "._assigner",
+    "ClusteringHandler": "._inference",
+    "FitClusters": "._fit",
+    "FitClustersPerKey": "._fit",
+    "Reject": "._rejects",
+    "SummaryCombineFn": "._combiner",
+}
+__getattr__ = _lazily(__name__, _HOMES)
 
 
 def __dir__() -> list[str]:

@@ -1,3 +1,5 @@
+"""Runs the ready job. Beam is slow to import, so Ctrl-C is caught from before that."""
+
 import sys
 
 from trimstream.streaming._signals import quitting_on_interrupt

@@ -2,103 +2,19 @@
 
 import os
 from collections.abc import Hashable, Iterator, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import apache_beam as beam
-import numpy as np
-from apache_beam.io.filesystems import FileSystems
 
 from trimstream.core import Clustering
-from trimstream.core._seam import Batch, Names, judge_for, listed, mismatch, open_saved
+from trimstream.core._seam import Names
 
-from ._audit import LOGGER
-from ._elements import (
-    Reject,
-    WithRejects,
-    bad_rows,
-    checked_features,
-    count_rows,
-    key_type,
-    not_a_pair,
-    parse,
-    results_of,
-)
+from ._assigner import Assigner, Assignment, Model
+from ._elements import checked_features, count_rows, is_pair, key_type
+from ._rejects import Reject, WithRejects, not_a_pair, reported, results_of
 
-Model = Clustering | str | os.PathLike[str]
-
-
-class Assignment(NamedTuple):
-    """An element with its label and its score. For a block, those are arrays."""
-
-    row: Any
-    label: Any
-    score: Any
-
-
-Assignment.__module__ = "trimstream.beam_pipelines"  # for pickles to name
-
-
-class Assigner:
-    """The features that were fitted decide. Only for a sparse model does a new one count."""
-
-    def __init__(self, model: Model, features: Names | None) -> None:
-        fitted = model if isinstance(model, Clustering) else open_saved(_content(os.fspath(model)))
-        self._judge = judge_for(fitted)
-        self._known = self._judge.fitted_names
-        self._features = features
-        self._warned = False
-
-    def __call__(self, element: Any) -> Iterator[Assignment | Reject]:
-        """A reject for each bad row, and an assignment for the rest, if any."""
-        try:
-            rows = self._fitted(element)
-            if isinstance(rows, Batch):
-                yield from self._assign_block(element, rows)
-            else:
-                yield Assignment(element, *self._judge.one(rows))
-        except (ValueError, TypeError) as error:
-            yield Reject(element, str(error), count_rows(element))
-
-    def _fitted(self, element: Any) -> dict[Any, Any] | Batch:
-        known, own = self._known, self._judge.features
-        rows, shape = parse(element, self._features)
-        if isinstance(shape, int) and known:  # an array's columns go by position
-            return (
-                Batch.fitting(rows, known)
-                if isinstance(rows, Batch)
-                else parse(element, tuple(known))[0]
-            )
-        names = rows.names if isinstance(rows, Batch) else rows
-        if not known or own.sparse or (shape is None and isinstance(rows, Batch)):
-            return rows
-        if isinstance(shape, frozenset) and not shape >= own.columns.keys():
-            raise ValueError(mismatch(known, list(names)))
-        if not (extra := [name for name in names if name not in own.columns]):
-            return rows
-        if not self._warned:
-            self._warned = True
-            LOGGER.warning("left out %s, which the model was not fitted on", listed(extra))
-        return parse(element, own.names)[0]
-
-    def _assign_block(self, element: Any, batch: Batch) -> Iterator[Assignment | Reject]:
-        valid = batch.valid_rows()
-        if not valid.all():
-            yield from bad_rows(batch)
-            good = np.flatnonzero(valid)
-            element, batch = _rows_of(element, batch, good), batch.only(good)
-        if valid.any():
-            yield Assignment(element, *self._judge.many(batch))
-
-
-def _content(path: str) -> bytes:
-    with FileSystems.open(path, compression_type="uncompressed") as stream:
-        return bytes(stream.read())
-
-
-def _rows_of(element: Any, batch: Batch, positions: Any) -> Any:
-    if batch.frame is None:
-        return element.tocsr()[positions] if hasattr(element, "tocsr") else batch.matrix[positions]
-    return element.take(positions) if hasattr(element, "take") else element[positions]
+# The index of a pane in its window, and what was fitted: a `Clustering`, or a key and one.
+Pane = tuple[int, Any]
 
 
 class AssignClusters(WithRejects):
@@ -115,68 +31,124 @@ class AssignClusters(WithRejects):
         super().__init__()
         if not isinstance(model, Clustering | str | os.PathLike | beam.PCollection):
             raise TypeError(f"model must be a Clustering, a path or a PCollection, not {model!r}")
-        self._model, self._features = model, checked_features(features)
+        self._model = model
+        self._features = checked_features(features)
 
     def expand(self, rows: beam.PCollection) -> Any:
-        kind: Any = Assignment
         if isinstance(self._model, beam.PCollection):
             panes = self._model | "Number the panes" >> beam.Map(_numbered)
-            assign = beam.ParDo(_Assign(None, self._features), beam.pvalue.AsList(panes))
-            fitted = self._model.element_type
-            keyed = beam.typehints.Tuple[key_type(self._model), Assignment]
-            kind = (
-                Assignment
-                if fitted is Clustering
-                else keyed
-                if hasattr(fitted, "tuple_types")
-                else Any
-            )
+            assign = beam.ParDo(_AssignByPanes(self._features), beam.pvalue.AsList(panes))
+            result_type = _result_type(self._model)
         else:
-            assign = beam.ParDo(_Assign(self._model, self._features))
+            assign = beam.ParDo(_AssignByModel(self._model, self._features))
+            result_type = Assignment
         mixed = rows | "Assign" >> assign
-        return self._outputs(results_of(mixed, "Results", kind), [mixed])
+        results = results_of(mixed, "Results", result_type)
+        return self._outputs(results, [mixed])
 
 
-def _numbered(model: Any, pane: Any = beam.DoFn.PaneInfoParam) -> tuple[int, Any]:
-    return pane.index, model
+def _result_type(clusterings: beam.PCollection) -> Any:
+    """The results have keys if the clusterings do. Without a hint, only a worker can tell."""
+    if clusterings.element_type is Clustering:
+        return Assignment
+    if hasattr(clusterings.element_type, "tuple_types"):
+        return beam.typehints.Tuple[key_type(clusterings), Assignment]
+    return Any
 
 
-class _Assign(beam.DoFn):
-    def __init__(self, model: Model | None, features: Names | None) -> None:
+def _numbered(fitted: Any, pane: Any = beam.DoFn.PaneInfoParam) -> Pane:
+    return pane.index, fitted
+
+
+class _AssignByModel(beam.DoFn):
+    """Assigns every element by one model, which each worker opens once."""
+
+    def __init__(self, model: Model, features: Names | None) -> None:
         super().__init__()
-        self._model, self._features = model, features
+        self._model = model
+        self._features = features
 
     def setup(self) -> None:
-        self._assigner = None if self._model is None else Assigner(self._model, self._features)
-        self._seen: tuple[Any, int] = None, 0
-        self._keyed, self._by_key = False, dict[Hashable, Assigner]()
+        self._assigner = Assigner(self._model, self._features)
 
-    def process(self, element: Any, panes: Sequence[tuple[int, Any]] = ()) -> Iterator[Any]:
-        if self._seen[0] is not panes or self._seen[1] != len(panes):
-            self._meet(panes)
-        if self._keyed and (reject := not_a_pair(element)):
-            yield reject.counted()
+    def process(self, element: Any) -> Iterator[Any]:
+        for result in self._assigner(element):
+            if isinstance(result, Reject):
+                yield result.counted()
+            else:
+                yield result
+
+
+class _AssignByPanes(beam.DoFn):
+    """Assigns each element by the clusterings of its own window, which come as a side input."""
+
+    def __init__(self, features: Names | None) -> None:
+        super().__init__()
+        self._features = features
+
+    def setup(self) -> None:
+        # The side input that the assigners were made from, and its length at that time.
+        self._panes: Sequence[Pane] | None = None
+        self._n_panes = 0
+        self._keyed = False
+        self._assigners: dict[Hashable, Assigner] = {}  # without keys, one for the key None
+
+    def process(self, element: Any, panes: Sequence[Pane]) -> Iterator[Any]:
+        if panes is not self._panes or len(panes) != self._n_panes:  # a new window or a new pane
+            self._make_assigners(panes)
+        if not self._keyed:
+            key = None
+            rows = element
+        elif is_pair(element):
+            key, rows = element
+        else:
+            yield not_a_pair(element).counted()
             return
-        key, rows = element if self._keyed else (None, element)
-        if (assigner := self._assigner or self._by_key.get(_hashable(key))) is None:
-            fault = f"its {'key' if self._keyed else 'window'} has no clustering"
-            yield Reject(rows, fault, count_rows(rows), key).counted()
+
+        assigner = self._assigners.get(_hashable(key))
+        if assigner is None:
+            group = "key" if self._keyed else "window"
+            yield reported(Reject(rows, f"its {group} has no clustering", count_rows(rows)), key)
             return
         for result in assigner(rows):
             if isinstance(result, Reject):
-                yield result._replace(key=key).counted()
+                yield reported(result, key)
+            elif self._keyed:
+                yield key, result
             else:
-                yield (key, result) if self._keyed else result
+                yield result
 
-    def _meet(self, panes: Sequence[tuple[int, Any]]) -> None:
-        """For each key, the latest pane that has rows."""
-        models = [model for _, model in sorted(panes, key=lambda pane: pane[0])]
-        self._seen, self._keyed = (panes, len(panes)), any(isinstance(m, tuple) for m in models)
-        pairs = models if self._keyed else [(None, model) for model in models]
-        pairs.sort(key=lambda pair: len(pair[1].weights) > 0)
-        latest = {_hashable(key): model for key, model in pairs}
-        self._by_key = {key: Assigner(model, self._features) for key, model in latest.items()}
+    def _make_assigners(self, panes: Sequence[Pane]) -> None:
+        self._panes = panes
+        self._n_panes = len(panes)
+        self._keyed = any(isinstance(fitted, tuple) for _, fitted in panes)
+        clusterings = _latest_clusterings(panes, self._keyed)
+        self._assigners = {
+            key: Assigner(clustering, self._features) for key, clustering in clusterings.items()
+        }
+
+
+def _latest_clusterings(panes: Sequence[Pane], keyed: bool) -> dict[Hashable, Clustering]:
+    """For each key, the latest clustering that has rows. If none has, the latest of all."""
+    latest = {}
+    latest_with_rows = {}
+    for _, fitted in sorted(panes, key=_pane_index):
+        if keyed:
+            key, clustering = fitted
+        else:
+            key = None
+            clustering = fitted
+        latest[_hashable(key)] = clustering
+        if len(clustering.weights) > 0:
+            latest_with_rows[_hashable(key)] = clustering
+    return latest | latest_with_rows
+
+
+def _pane_index(pane: Pane) -> int:
+    index, _ = pane
+    return index
 
 
 def _hashable(key: Any) -> Hashable:
+    """Beam allows keys that a dict does not, such as lists."""
     return key if isinstance(key, Hashable) else repr(key)

@@ -9,12 +9,17 @@ from trimstream.core import Summary
 from trimstream.core._seam import Accumulator
 
 from ._audit import LOGGER
-from ._elements import ROWS_READ, Reject, Shape
-from ._tally import Recipe, Tally
+from ._elements import Shape, checked_features
+from ._recipe import Recipe
+from ._rejects import ROWS_READ, ROWS_REJECTED, Reject
+from ._tally import Tally
 
 
 class TallyCombineFn(beam.CombineFn):
-    """Merges tallies one by one, so that it never holds more than two."""
+    """Merges tallies one by one, so that it never holds more than two.
+
+    What Beam's methods call an accumulator is a `Tally` here.
+    """
 
     def __init__(self, recipe: Recipe) -> None:
         super().__init__()
@@ -32,7 +37,9 @@ class TallyCombineFn(beam.CombineFn):
 
     def merge_accumulators(self, accumulators: Iterable[Tally]) -> Tally:
         others = iter(accumulators)
-        merged = next(others, None) or self.create_accumulator()
+        merged = next(others, None)  # Beam lets a combiner change only the first
+        if merged is None:
+            return self.create_accumulator()
         for other in others:
             merged.merge(other)
         return merged
@@ -66,36 +73,54 @@ class SummaryCombineFn(TallyCombineFn):
         n_threads: int | None = None,
         metric: str = "euclidean",
     ) -> None:
-        fields = n_clusters, outlier_fraction, size, seed, n_threads, features
-        super().__init__(Recipe.checked(*fields, metric))
+        recipe = Recipe(
+            n_clusters=n_clusters,
+            outlier_fraction=outlier_fraction,
+            size=size,
+            seed=seed,
+            n_threads=n_threads,
+            features=checked_features(features),
+            metric=metric,
+        )
+        recipe.check()
+        super().__init__(recipe)
 
     def add_input(self, accumulator: Tally, element: Any) -> Tally:
         if isinstance(element, Summary):
-            rows = Accumulator.of(element)
-            accumulator.add_summary(rows, _shape_of(rows))
+            summarised = Accumulator.of(element)
+            accumulator.add_summarised(summarised, _shape_of(summarised))
             return accumulator
-        before = accumulator.n_rows
-        _report(accumulator.add(element))
-        ROWS_READ.inc(accumulator.n_rows - before)
+        n_rows_before = accumulator.n_rows
+        rejects = accumulator.add(element)
+        _count_and_log(rejects)
+        ROWS_READ.inc(accumulator.n_rows - n_rows_before)
         return accumulator
 
     def extract_output(self, accumulator: Tally) -> Summary:
-        summariser, rejects = accumulator.settled()
-        _report(rejects)
-        summariser.compact()
-        return summariser.as_summary(open_ended=all(s is None for s in accumulator.accepted()))
+        merged, rejects = accumulator.settled()
+        _count_and_log(rejects)
+        merged.compact()
+        only_dicts = all(shape is None for shape in accumulator.accepted_shapes())
+        return merged.as_summary(open_ended=only_dicts)
 
 
-def _shape_of(summary: Accumulator) -> Shape:
-    """That of the elements behind it, so that any tree of combiners accepts the same rows."""
-    features = summary.features.shown
-    if summary.open_ended or not features:
+def _shape_of(summarised: Accumulator) -> Shape:
+    """The shape of the elements behind a summary.
+
+    With it, any tree of combiners accepts the same rows as a single combiner would.
+    """
+    names = summarised.features.shown
+    if summarised.open_ended or not names:
         return None
-    positional = isinstance(features, range) or features == tuple(range(len(features)))
-    return len(features) if positional else frozenset(features)
+    named_by_position = isinstance(names, range) or names == tuple(range(len(names)))
+    if named_by_position:
+        return len(names)
+    return frozenset(names)
 
 
-def _report(rejects: Sequence[Reject]) -> None:
-    if rejects:
-        n_rows = sum(reject.counted().n_rows for reject in rejects)
-        LOGGER.warning("rejected %d row(s): %s", n_rows, rejects[0].reason)
+def _count_and_log(rejects: Sequence[Reject]) -> None:
+    if not rejects:
+        return
+    n_rows = sum(reject.n_rows for reject in rejects)
+    ROWS_REJECTED.inc(n_rows)
+    LOGGER.warning("rejected %d row(s): %s", n_rows, rejects[0].reason)

@@ -7,16 +7,20 @@ import apache_beam as beam
 
 from trimstream.core import Clustering
 
-from ._elements import WithRejects, key_type, results_of
+from ._elements import checked_features, key_type
 from ._kmeans_parallel import oversampled_tallies
-from ._summarise import tallies_of
-from ._tally import Recipe, Tally
+from ._recipe import Recipe
+from ._rejects import WithRejects, reported, results_of
+from ._summarise import Tallied, tallies_of
+from ._tally import Tally
 
 METHODS = ("merge", "kmeans||")
 
 
 class _Fit(WithRejects):
-    _keyed: bool
+    """Summarises the rows, merges the summaries, and solves once for each key and pane."""
+
+    _keyed: bool  # whether the elements, and so the results, come in pairs with a key
 
     def __init__(
         self,
@@ -34,17 +38,29 @@ class _Fit(WithRejects):
         if method not in METHODS:
             raise ValueError(f"method must be 'merge' or 'kmeans||', not {method!r}")
         self._method = method
-        fields = n_clusters, outlier_fraction, size, seed, n_threads, features
-        self._recipe = Recipe.checked(*fields, metric)
+        recipe = Recipe(
+            n_clusters=n_clusters,
+            outlier_fraction=outlier_fraction,
+            size=size,
+            seed=seed,
+            n_threads=n_threads,
+            features=checked_features(features),
+            metric=metric,
+        )
+        recipe.check()
+        self._recipe = recipe
 
     def display_data(self) -> dict[str, Any]:
         return {**self._recipe.display_data(), "method": self._method}
 
     def expand(self, rows: beam.PCollection) -> Any:
-        tallies, mixed = merged_tallies(rows, self._recipe, self._method, self._keyed)
-        solved = tallies | "Solve" >> beam.FlatMap(_solve, self._keyed)
-        kind = beam.typehints.Tuple[key_type(rows), Clustering] if self._keyed else Clustering
-        return self._outputs(results_of(solved, "Results", kind), [*mixed, solved])
+        tallied = merged_tallies(rows, self._recipe, self._method, self._keyed)
+        solved = tallied.tallies | "Solve" >> beam.FlatMap(_solve, self._keyed)
+        result_type: Any = Clustering
+        if self._keyed:
+            result_type = beam.typehints.Tuple[key_type(rows), Clustering]
+        results = results_of(solved, "Results", result_type)
+        return self._outputs(results, [*tallied.mixed, solved])
 
 
 class FitClusters(_Fit):
@@ -77,16 +93,21 @@ class FitClustersPerKey(_Fit):
     _keyed = True
 
 
-def merged_tallies(rows: Any, recipe: Recipe, method: str, keyed: bool) -> tuple[Any, list[Any]]:
-    """One `(key, Tally)` for each key and pane, and the collections that hold the rejects."""
+def merged_tallies(rows: beam.PCollection, recipe: Recipe, method: str, keyed: bool) -> Tallied:
+    """Summarise the rows by one of the `METHODS`."""
     if method == "kmeans||":
         return oversampled_tallies(rows, recipe, keyed)
-    tallies, mixed = tallies_of(rows, recipe, keyed, "Coordinate")
-    return tallies, [mixed]
+    return tallies_of(rows, recipe, keyed, "Coordinate")
 
 
 def _solve(pair: tuple[Hashable, Tally], keyed: bool) -> Iterator[Any]:
+    """Yield the clustering, and then the rejects for rows whose shape was not accepted."""
     key, tally = pair
-    summariser, rejects = tally.settled()
-    yield (key, summariser.solve()) if keyed else summariser.solve()
-    yield from (reject._replace(key=key).counted() for reject in rejects)
+    accumulator, rejects = tally.settled()
+    clustering = accumulator.solve()
+    if keyed:
+        yield key, clustering
+    else:
+        yield clustering
+    for reject in rejects:
+        yield reported(reject, key)

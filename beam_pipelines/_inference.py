@@ -5,20 +5,29 @@ from typing import Any, NamedTuple
 
 from apache_beam.ml.inference.base import ModelHandler, PredictionResult
 
-from ._assign import Assigner, Model
-from ._elements import Reject, checked_features, count_rows
+from ._assigner import Assigner, Model
+from ._elements import checked_features, count_rows
+from ._rejects import Reject
+
+# The size that is assumed for an element that does not give its own: a row of eight doubles. It
+# feeds only a metric of `RunInference`.
+_ASSUMED_ROW_BYTES = 64
 
 
 class Verdict(NamedTuple):
-    """A label and a score. The stock adapters of `ml.anomaly` read it as one or the other."""
+    """The inference for one element. The adapters of `ml.anomaly` read it as a float or an int."""
+
+    # Users' pickles name this class and this module, so neither can be renamed.
 
     label: Any
     score: Any
 
     def __float__(self) -> float:
+        """The score."""
         return float(self.score)
 
     def __int__(self) -> int:
+        """1 for an outlier, and 0 for an inlier."""
         return int(self.label == -1)
 
 
@@ -31,7 +40,8 @@ class ClusteringHandler(ModelHandler[Any, PredictionResult, Assigner]):
 
     def __init__(self, model: Model, *, features: Sequence[Hashable] | None = None) -> None:
         super().__init__()
-        self._model, self._features = model, checked_features(features)
+        self._model = model
+        self._features = checked_features(features)
 
     def load_model(self) -> Assigner:
         return Assigner(self._model, self._features)
@@ -43,16 +53,21 @@ class ClusteringHandler(ModelHandler[Any, PredictionResult, Assigner]):
         self, batch: Sequence[Any], model: Assigner, inference_args: Any = None
     ) -> Iterator[PredictionResult]:
         for element in batch:
-            result = next(model(element), None)
-            if isinstance(result, Reject):
-                reject = Reject(element, result.reason, count_rows(element))
-                yield PredictionResult(element, reject.counted())
-            else:
-                yield PredictionResult(element, Verdict(*result[1:]) if result else Verdict((), ()))
+            yield PredictionResult(element, _inference(element, model))
 
     def get_num_bytes(self, batch: Sequence[Any]) -> int:
         """An estimate, since the default pickles every batch."""
-        return sum(getattr(element, "nbytes", 64) for element in batch)
+        return sum(getattr(element, "nbytes", _ASSUMED_ROW_BYTES) for element in batch)
 
     def get_metrics_namespace(self) -> str:
         return "trimstream"
+
+
+def _inference(element: Any, assigner: Assigner) -> Verdict | Reject:
+    """An element gets exactly one result, so a single bad row rejects its whole block."""
+    first = next(assigner(element), None)  # any rejects come before the assignment
+    if first is None:  # a block with no rows
+        return Verdict((), ())
+    if isinstance(first, Reject):
+        return Reject(element, first.reason, count_rows(element)).counted()
+    return Verdict(first.label, first.score)

@@ -1,7 +1,11 @@
-"""Rows become tallies before any shuffle, whether or not the runner lifts combiners."""
+"""Rows become tallies before any shuffle, whether or not the runner lifts combiners.
+
+Dataflow matches the steps of a running job by their labels when it is updated. So no label in this
+package may change, and neither may the type of what a step shuffles.
+"""
 
 from collections.abc import Hashable, Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import apache_beam as beam
 from apache_beam.transforms.trigger import DefaultTrigger
@@ -9,12 +13,26 @@ from apache_beam.transforms.window import GlobalWindows
 from apache_beam.utils.windowed_value import WindowedValue
 
 from ._combiner import TallyCombineFn
-from ._elements import ROWS_READ, is_result, key_type, not_a_pair, results_of
-from ._tally import Recipe, Tally
+from ._elements import is_pair, key_type
+from ._recipe import Recipe
+from ._rejects import ROWS_READ, is_result, not_a_pair, reported, results_of
+from ._tally import Tally
 
+# Past either of these, a worker sends on all its tallies before the bundle ends. Higher limits take
+# more memory. Lower ones send more tallies of fewer rows each, so the shuffle grows.
 _MAX_TALLIES = 4096
-_MAX_VALUES = 2**25
+_MAX_VALUES = 2**25  # 256 MiB of doubles
+# The first level of merging has this many groups, and the second merges their results. The two
+# levels share the work evenly when it is the square root of the number of tallies, so this suits
+# about a thousand.
 _N_SHARDS = 32
+
+
+class Tallied(NamedTuple):
+    """What comes of summarising a collection of rows."""
+
+    tallies: beam.PCollection  # one `(key, Tally)` for each key and pane
+    mixed: list[beam.PCollection]  # the collections that hold the rejects, among other things
 
 
 class SummariseAll(beam.DoFn):
@@ -29,7 +47,9 @@ class SummariseAll(beam.DoFn):
 
     def process(self, element: Any) -> Any:
         rejects = self._tally.add(element)
-        return [reject.counted() for reject in rejects] if rejects else None
+        if not rejects:
+            return None  # for Beam, this is quicker than an empty list or a generator
+        return [reject.counted() for reject in rejects]
 
     def finish_bundle(self) -> Iterator[WindowedValue]:
         ROWS_READ.inc(self._tally.n_rows)
@@ -38,16 +58,27 @@ class SummariseAll(beam.DoFn):
         del self._tally
 
 
+class _Held(NamedTuple):
+    """A tally that is still taking rows."""
+
+    tally: Tally
+    timestamp: Any  # of its first element, which it leaves with
+
+
 class SummariseEach(beam.DoFn):
-    """One tally for each key and window of a bundle. They leave early if they crowd the memory."""
+    """One tally for each key and window of a bundle. They leave early if they crowd the memory.
+
+    With `at_once`, each element leaves as a tally of its own.
+    """
 
     def __init__(self, recipe: Recipe, at_once: bool) -> None:
         super().__init__()
-        self._recipe, self._at_once = recipe, at_once
+        self._recipe = recipe
+        self._at_once = at_once
 
     def start_bundle(self) -> None:
-        self._open: dict[tuple[Hashable, Any], tuple[Tally, Any]] = {}
-        self._n_values = 0
+        self._held: dict[tuple[Hashable, Any], _Held] = {}  # by key and window
+        self._n_values = 0  # in all of those
 
     def process(
         self,
@@ -55,89 +86,114 @@ class SummariseEach(beam.DoFn):
         window: Any = beam.DoFn.WindowParam,
         timestamp: Any = beam.DoFn.TimestampParam,
     ) -> Iterator[Any]:
-        if reject := not_a_pair(element):
+        if not is_pair(element):
             ROWS_READ.inc()
-            yield reject.counted()
+            yield not_a_pair(element).counted()
             return
         key, rows = element
-        tally = self._tally(key, window, timestamp, self._recipe)
-        self._n_values -= tally.n_values
+        tally = self._tally_for(key, window, timestamp, self._recipe)
+        n_values_before = tally.n_values
         for reject in tally.add(rows):
-            yield reject._replace(key=key).counted()
-        yield from self._release_if_crowded(tally)
+            yield reported(reject, key)
+        self._n_values += tally.n_values - n_values_before
+        if self._must_release():
+            yield from self._release()
 
     def finish_bundle(self) -> Iterator[WindowedValue]:
-        while self._open:
-            (key, window), (tally, timestamp) = self._open.popitem()
-            self._count(tally)
-            yield WindowedValue((key, tally.compacted()), timestamp, [window])
+        yield from self._release()
+
+    def _tally_for(self, key: Hashable, window: Any, timestamp: Any, recipe: Recipe) -> Tally:
+        if (key, window) not in self._held:
+            self._held[key, window] = _Held(Tally(recipe), timestamp)
+        return self._held[key, window].tally
+
+    def _must_release(self) -> bool:
+        return self._at_once or len(self._held) > _MAX_TALLIES or self._n_values > _MAX_VALUES
+
+    def _release(self) -> Iterator[WindowedValue]:
+        """Send on every tally, each in its own window."""
+        while self._held:
+            (key, window), held = self._held.popitem()
+            self._count_rows(held.tally)
+            yield WindowedValue((key, held.tally.compacted()), held.timestamp, [window])
         self._n_values = 0
 
-    def _count(self, tally: Tally) -> None:
+    def _count_rows(self, tally: Tally) -> None:
         ROWS_READ.inc(tally.n_rows)
 
-    def _tally(self, key: Hashable, window: Any, timestamp: Any, recipe: Recipe) -> Tally:
-        if (key, window) not in self._open:
-            self._open[key, window] = Tally(recipe), timestamp
-        return self._open[key, window][0]
 
-    def _release_if_crowded(self, grown: Tally) -> Iterator[WindowedValue]:
-        self._n_values += grown.n_values
-        if self._at_once or len(self._open) > _MAX_TALLIES or self._n_values > _MAX_VALUES:
-            yield from self.finish_bundle()
-
-
-def tallies_of(rows: beam.PCollection, recipe: Recipe, keyed: bool, label: str) -> tuple[Any, Any]:
-    """One `(key, Tally)` for each key and pane, and a collection that holds the rejects.
-
-    Rows without keys get the key None.
-    """
+def tallies_of(rows: beam.PCollection, recipe: Recipe, keyed: bool, label: str) -> Tallied:
+    """Summarise the rows in one pass, and merge the tallies. Rows without keys get the key None."""
+    summarise: beam.DoFn
     if not keyed and rows.windowing.is_default():
-        summarise: beam.DoFn = SummariseAll(recipe)
+        summarise = SummariseAll(recipe)
     else:
-        rows = rows if keyed else with_no_key(rows, label)
-        # A trigger that counts elements must see one for each of the user's.
-        summarise = SummariseEach(recipe, "AfterCount" in repr(rows.windowing.triggerfn))
+        if not keyed:
+            rows = with_no_key(rows, label)
+        # A trigger that counts elements must see one for each of the user's. Its `repr` also shows
+        # the triggers that are nested in it.
+        counts_elements = "AfterCount" in repr(rows.windowing.triggerfn)
+        summarise = SummariseEach(recipe, at_once=counts_elements)
     mixed = rows | f"{label}: summarise" >> beam.ParDo(summarise)
-    return combined(mixed, recipe, label, rows, keyed), mixed
+    return Tallied(combined(mixed, recipe, label, rows, keyed), [mixed])
 
 
 def with_no_key(rows: beam.PCollection, label: str) -> beam.PCollection:
-    kind = beam.typehints.Tuple[None, rows.element_type or Any]
-    return rows | f"{label}: key" >> beam.Map(lambda row: (None, row)).with_output_types(kind)
+    """Pair each element with the key None."""
+    pair_type = beam.typehints.Tuple[None, rows.element_type or Any]
+    add_key = beam.Map(lambda row: (None, row)).with_output_types(pair_type)
+    return rows | f"{label}: key" >> add_key
 
 
-def combined(tallies: Any, recipe: Recipe, label: str, rows: Any, keyed: bool) -> beam.PCollection:
-    """Merge in two levels, so that no worker gets every tally.
+def combined(
+    mixed: beam.PCollection, recipe: Recipe, label: str, rows: beam.PCollection, keyed: bool
+) -> beam.PCollection:
+    """Merge the workers' tallies of `rows` into one for each key and pane.
 
-    Only where each window fires once: a second level would count repeated panes twice.
+    Where it can, it merges in two levels, so that no worker gets every tally.
     """
-    windowing, key = rows.windowing, key_type(rows) if keyed else Any
-    pair, sharded = (
-        beam.typehints.Tuple[own, Tally] for own in (key, beam.typehints.Tuple[key, int])
-    )
-    once = rows.is_bounded and isinstance(windowing.triggerfn, DefaultTrigger)
-    if once and not windowing.windowfn.is_merging():
-        tallies = (
-            tallies
-            | f"{label}: shard" >> beam.FlatMap(_sharded).with_output_types(sharded)
-            | f"{label}: merge shards" >> beam.CombinePerKey(TallyCombineFn(recipe))
-            | f"{label}: unshard" >> beam.MapTuple(_unsharded).with_output_types(pair)
-        )
-    else:
-        tallies = results_of(tallies, f"{label}: results", pair)
-    if rows.is_bounded and windowing.is_default() and not keyed:  # a result even for no rows
+    key_hint = key_type(rows) if keyed else Any
+    if _fires_once(rows):
+        tallies = _merged_in_shards(mixed, recipe, label, key_hint)
+    else:  # a second level would count the rows of repeated panes twice
+        tallies = results_of(mixed, f"{label}: results", beam.typehints.Tuple[key_hint, Tally])
+    if rows.is_bounded and rows.windowing.is_default() and not keyed:
+        # An empty tally makes sure of a result, even if there are no rows.
         empty = rows.pipeline | f"{label}: no rows" >> beam.Create([(None, Tally(recipe))])
         tallies = (tallies, empty) | f"{label}: at least one" >> beam.Flatten()
     return tallies | f"{label}: merge" >> beam.CombinePerKey(TallyCombineFn(recipe))
 
 
-def _unsharded(key: Any, tally: Any) -> Any:
-    return key[0], tally
+def _fires_once(rows: beam.PCollection) -> bool:
+    """Whether each window is fixed from the start, and has a single pane."""
+    windowing = rows.windowing
+    if not rows.is_bounded or windowing.windowfn.is_merging():
+        return False
+    return isinstance(windowing.triggerfn, DefaultTrigger)
+
+
+def _merged_in_shards(
+    mixed: beam.PCollection, recipe: Recipe, label: str, key_hint: Any
+) -> beam.PCollection:
+    """The first level of merging, which leaves at most `_N_SHARDS` tallies for each key."""
+    pair_type = beam.typehints.Tuple[key_hint, Tally]
+    sharded_type = beam.typehints.Tuple[beam.typehints.Tuple[key_hint, int], Tally]
+    return (
+        mixed
+        | f"{label}: shard" >> beam.FlatMap(_sharded).with_output_types(sharded_type)
+        | f"{label}: merge shards" >> beam.CombinePerKey(TallyCombineFn(recipe))
+        | f"{label}: unshard" >> beam.MapTuple(_unsharded).with_output_types(pair_type)
+    )
 
 
 def _sharded(value: Any) -> Iterator[Any]:
-    """By content, so that a rerun groups the tallies alike."""
+    """Add a shard to the key of a tally, and drop a reject."""
     if is_result(value):
         key, tally = value
-        yield (key, tally.fingerprint() % _N_SHARDS), tally
+        shard = tally.fingerprint() % _N_SHARDS  # by content, so that a rerun groups them alike
+        yield (key, shard), tally
+
+
+def _unsharded(key_and_shard: Any, tally: Any) -> Any:
+    key, _ = key_and_shard
+    return key, tally

@@ -2,83 +2,60 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
-from trimstream.core._seam import (
-    Accumulator,
-    Array,
-    Batch,
-    LiveClusterer,
-    LiveDetector,
-    Names,
-    Row,
-    mismatch,
-    naturally_sorted,
-)
+from trimstream.core._seam import Accumulator, Array, Batch, Names, Row, mismatch, naturally_sorted
 
 from ._audit import Audit
-from ._elements import Reject, Shape, bad_rows, checked_features, count_rows, parse
+from ._elements import Shape, count_rows, parse
+from ._recipe import Recipe
+from ._rejects import Reject, bad_rows
 
-
-class Recipe(NamedTuple):
-    """How every worker sets up its summaries."""
-
-    n_clusters: int
-    outlier_fraction: float
-    size: int | None
-    seed: int | None
-    n_threads: int | None
-    features: Names | None
-    metric: str = "euclidean"
-    detector: bool = False
-
-    @classmethod
-    def checked(cls, *fields: Any) -> Recipe:
-        """Fail now, not on a worker."""
-        recipe = cls(*fields)._replace(features=checked_features(fields[5]))
-        recipe.summariser()
-        return recipe
-
-    def summariser(self) -> Accumulator:
-        summariser = Accumulator.for_model(
-            LiveDetector if self.detector else LiveClusterer,
-            n_clusters=self.n_clusters,
-            outlier_fraction=self.outlier_fraction,
-            size=self.size,
-            seed=self.seed,
-            n_threads=self.n_threads,
-            metric=self.metric,
-        )
-        summariser.include(self.features or ())
-        return summariser
-
-    def display_data(self) -> dict[str, Any]:
-        return {name: str(value) for name, value in self._asdict().items()}
+# These two make a rough guess at a tally's memory, which must be quick since each row asks for it.
+# If the guess is too high, tallies leave a worker early and the shuffle grows. If it is too low,
+# the worker holds more than it means to.
+_VALUES_IN_A_SPARSE_ROW = 128  # its width says nothing about its non-zeros
+_MAX_VALUES_IN_A_SUMMARY = 2**23  # 64 MiB of doubles; a summary stops growing as rows come
 
 
 class Tally:
-    """No worker can tell which shape is the right one, so the coordinator settles that."""
+    """The rows that a worker has met, summarised apart for each shape.
 
-    def __init__(self, recipe: Recipe, seeds: Array | None = None) -> None:
-        self.recipe, self.seeds = recipe, seeds
+    No worker can tell which shape is the right one, since it sees only some of the rows. So all
+    shapes travel to the coordinator, and `settled` decides there.
+    """
+
+    def __init__(self, recipe: Recipe) -> None:
+        self.recipe = recipe
+        self.seeds: Array | None = None  # under k-means‖, what blocks are summarised around
         self.by_shape: dict[Shape, Accumulator] = {}
-        self.n_rows = 0  # good or bad
+        self.n_rows = 0  # good or bad, that were added here and not by a merge
         self.audit = Audit()
-        # Short cuts past `parse`, for rows like the last ones.
+        # Where the last single rows went. One that is like them goes there too, without `parse`.
         self._for_dicts: Accumulator | None = None
         self._for_arrays: Accumulator | None = None
 
+    def __setstate__(self, attributes: dict[str, Any]) -> None:
+        """A streaming job that is updated keeps its tallies, which an earlier release pickled."""
+        self.__dict__.update(attributes)
+        for shape, held in self.by_shape.items():
+            if not isinstance(held, Accumulator):  # it is a plain summariser
+                self.by_shape[shape] = Accumulator(held.state, held.n_threads)
+                self._for_dicts = None
+                self._for_arrays = None
+
     def add(self, element: Any) -> Sequence[Reject]:
         """Add the good rows of an element, and return the bad ones."""
+        # This runs for every row, so its cases are not split into methods.
         try:
-            if type(element) is dict and self._for_dicts:
+            if type(element) is dict and self._for_dicts is not None:
                 self._for_dicts.add_row(element)
             elif (
                 type(element) is np.ndarray
-                and self._for_arrays
+                and self._for_arrays is not None
                 and (packed := self._for_arrays.features.pack_array(element))
             ):
                 self._for_arrays.add_packed(packed)
@@ -90,92 +67,127 @@ class Tally:
                     self.audit.note_picked(element, rows, self.recipe.features)
                 self._add_row(rows, shape)
         except (ValueError, TypeError) as error:
-            self.n_rows += count_rows(element)
-            return self.audit.noted([Reject(element, str(error), count_rows(element))])
+            return self._reject_whole(element, str(error))
         self.n_rows += 1
         return ()
 
     def add_batch(self, batch: Batch, shape: Shape) -> list[Reject]:
+        """Add the good rows of a parsed block, and return the bad ones."""
+        all_good = self._accumulator_for(shape).add_good_rows(batch, self.seeds)
         rejects = []
-        if not self._summariser(shape).add_good_rows(batch, self.seeds):
-            rejects = self.audit.noted(bad_rows(batch))
-        self.audit.note_missing(frozenset())
+        if not all_good:
+            rejects = bad_rows(batch)
+            self.audit.note_rejects(rejects)
+        self.audit.note_missing(frozenset())  # `parse` lets no block lack a feature
         self.n_rows += batch.size
         return rejects
 
-    def add_summary(self, summariser: Accumulator, shape: Shape) -> None:
-        self._summariser(shape).merge(summariser)
+    def add_summarised(self, summarised: Accumulator, shape: Shape) -> None:
+        """Add rows that were summarised elsewhere, and leave `summarised` untouched."""
+        self._accumulator_for(shape).merge(summarised)
 
     def merge(self, other: Tally) -> None:
+        """Add the rows and the audit of `other`, which is left untouched."""
         self.audit.merge(other.audit)
-        for shape, summariser in other.by_shape.items():
-            self.add_summary(summariser, shape)
+        for shape, accumulator in other.by_shape.items():
+            self.add_summarised(accumulator, shape)
 
     def compacted(self) -> Tally:
-        """Ready to travel, in no more than a summary's cap."""
-        for summariser in self.by_shape.values():
-            summariser.compact(self.seeds)
+        """Shrink this tally for the shuffle, and return it."""
+        for accumulator in self.by_shape.values():
+            accumulator.compact(self.seeds)
         self.seeds = None
         return self
 
     @property
     def n_values(self) -> int:
         """About how many numbers this holds in memory."""
-        widths = (128 if s.features.sparse else s.features.width for s in self.by_shape.values())
-        return sum(min(self.n_rows * width, 2**23) for width in widths)
+        total = 0
+        for accumulator in self.by_shape.values():
+            features = accumulator.features
+            width = _VALUES_IN_A_SPARSE_ROW if features.sparse else features.width
+            total += min(self.n_rows * width, _MAX_VALUES_IN_A_SUMMARY)
+        return total
 
     def fingerprint(self) -> int:
-        return sum(summariser.fingerprint() for summariser in self.by_shape.values())
+        """A hash of a few of its rows, which is the same on any worker."""
+        return sum(accumulator.fingerprint() for accumulator in self.by_shape.values())
 
-    def accepted(self) -> list[Shape]:
-        """The shape with the most rows, and any other that fits it."""
+    def accepted_shapes(self) -> list[Shape]:
+        """The shape with the most rows, and then any other that fits it.
+
+        A shape fits if it has the same features. Dicts have no fixed columns, so they need only
+        share a feature with the other side. But they cannot join two different fixed shapes.
+        """
         if not self.by_shape:
             return []
-        first, *others = sorted(self.by_shape, key=lambda s: (-self.by_shape[s].weight, repr(s)))
-        shapes, features = [first], set(self.by_shape[first].names)
-        fixed = first is not None
-        for shape in others:
-            own = set(self.by_shape[shape].names)
-            if own == features or (own & features and (shape is None or not fixed)):
-                shapes.append(shape)
-                fixed |= shape is not None
-        return shapes
+        main_shape, *other_shapes = sorted(self.by_shape, key=self._heaviest_first)
+        main_names = set(self.by_shape[main_shape].names)
+        accepted = [main_shape]
+        for shape in other_shapes:
+            names = set(self.by_shape[shape].names)
+            only_dicts_so_far = accepted == [None]
+            may_differ = shape is None or only_dicts_so_far
+            overlaps = not names.isdisjoint(main_names)
+            if names == main_names or (may_differ and overlaps):
+                accepted.append(shape)
+        return accepted
 
     def settled(self) -> tuple[Accumulator, list[Reject]]:
         """One summary of the accepted shapes, and rejects for the rows of the others."""
-        shapes, merged = self.accepted(), self.recipe.summariser()
-        if shapes and shapes[0] is None and not self.by_shape[None].features.sparse:
-            met = {name for shape in shapes for name in self.by_shape[shape].features.names}
-            merged.include(naturally_sorted(met))
+        accepted = self.accepted_shapes()
+        merged = self._merged(accepted)
+        self.audit.report(merged.weight)
+        rejects = []
+        for shape, accumulator in self.by_shape.items():
+            if shape not in accepted:
+                rejects += _misfit_rows(accumulator, merged.features.names)
+        return merged, rejects
+
+    def _heaviest_first(self, shape: Shape) -> tuple[float, str]:
+        """A key for sorting. The text breaks ties, so that the order of arrival does not."""
+        return -self.by_shape[shape].weight, repr(shape)
+
+    def _merged(self, shapes: list[Shape]) -> Accumulator:
+        """A new summary of the rows of these shapes, of which the first is the main one."""
+        merged = self.recipe.new_accumulator()
+        mainly_dicts = bool(shapes) and shapes[0] is None
+        if mainly_dicts and not self.by_shape[None].features.sparse:
+            # The order in which the workers met the keys is chance, so the names are sorted.
+            names = {name for shape in shapes for name in self.by_shape[shape].features.names}
+            merged.include(naturally_sorted(names))
         for shape in shapes:
             merged.merge(self.by_shape[shape])
-        self.audit.report(merged.weight)
-        misfits = (own for shape, own in self.by_shape.items() if shape not in shapes)
-        return merged, [
-            reject for own in misfits for reject in _rejects(own, merged.features.names)
-        ]
+        return merged
 
     def _add_row(self, row: Row, shape: Shape) -> None:
-        summariser = self._summariser(shape)
-        summariser.add_row(row)
+        """Add a parsed row, and open the short cut for the rows that follow."""
+        accumulator = self._accumulator_for(shape)
+        accumulator.add_row(row)
+        # Under `features=`, dicts get no short cut, since their keys must be picked.
         if shape is None and self.recipe.features is None:
-            self._for_dicts = summariser
+            self._for_dicts = accumulator
         else:
-            self._for_arrays = summariser
+            self._for_arrays = accumulator
 
-    def _summariser(self, shape: Shape) -> Accumulator:
+    def _reject_whole(self, element: Any, reason: str) -> list[Reject]:
+        reject = Reject(element, reason, count_rows(element))
+        self.n_rows += reject.n_rows
+        self.audit.note_rejects([reject])
+        return [reject]
+
+    def _accumulator_for(self, shape: Shape) -> Accumulator:
         if shape not in self.by_shape:
-            self.by_shape[shape] = self.recipe.summariser()
+            self.by_shape[shape] = self.recipe.new_accumulator()
         return self.by_shape[shape]
 
 
-def _rejects(misfit: Accumulator, accepted: Names) -> Iterator[Reject]:
-    """The rows themselves while they are few, and otherwise their summary."""
-    if not misfit.weight:
-        return
-    reason = mismatch(accepted, misfit.names)
+def _misfit_rows(misfit: Accumulator, accepted_names: Names) -> list[Reject]:
+    """A reject for each row while they are few, and otherwise one that holds their summary."""
+    if misfit.weight == 0:
+        return []
+    reason = mismatch(accepted_names, misfit.names)
     rows = misfit.raw_rows()
     if rows is None:
-        yield Reject(misfit.as_summary(), reason, round(misfit.weight))
-    else:
-        yield from (Reject(row, reason) for row in rows)
+        return [Reject(misfit.as_summary(), reason, n_rows=round(misfit.weight))]
+    return [Reject(row, reason) for row in rows]

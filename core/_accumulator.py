@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable
-from dataclasses import replace
 from typing import Any, TypeVar
 
 from ._clustering.from_summary import solve
@@ -12,12 +10,11 @@ from ._kernels.forms import dense
 from ._kernels.jit import Array
 from ._live.model import LiveModel
 from ._live.parameters import Parameters
-from ._paper.kmeans_parallel import Round
 from ._public_summary import Summary, is_open_ended, summariser_of, summary_around
 from ._rows.arrival import Arrival
-from ._rows.batch import Batch
-from ._rows.features import Features
-from ._rows.values import MAX_FEATURES, BadRowError
+from ._rows.batch import Batch, Names
+from ._rows.features import Entries
+from ._rows.values import BadRowError
 from ._summary.summariser import Summariser
 
 Model = TypeVar("Model", bound=LiveModel)
@@ -37,25 +34,28 @@ class Accumulator(Summariser):
 
     @classmethod
     def of(cls, summary: Summary) -> Accumulator:
+        """The rows of a user's summary, which stays untouched."""
         copy = summariser_of(summary).copy()
         accumulator = cls(copy.state, copy.n_threads)
         accumulator.open_ended = is_open_ended(summary)
         return accumulator
 
     def __reduce__(self) -> tuple[Any, ...]:
+        """A pickle holds the rows alone, without `open_ended`."""
         return Accumulator, (self.state, self.n_threads)
 
     @property
     def weight(self) -> float:
+        """The total weight of its rows."""
         return self.state.weight
 
     @property
-    def names(self) -> tuple[Hashable, ...]:
-        """Those of all its features, with any in the rows that still queue."""
+    def names(self) -> Names:
+        """The names of all its features, including new ones in rows that are still queued."""
         return self.state.features.names
 
     def add_good_rows(self, batch: Batch, seeds: Array | None = None) -> bool:
-        """Add the rows that are not bad, around any `seeds`. Returns whether that was all."""
+        """Add the good rows, around any `seeds`, and return whether every row was good."""
         try:
             self.add(Arrival.checked(batch), seeds)
         except BadRowError:  # nothing was added
@@ -63,42 +63,24 @@ class Accumulator(Summariser):
             return False
         return True
 
-    def raw_rows(self) -> list[dict[Hashable, float]] | None:
-        """Its rows, while they are dense and so few that it holds them as they came."""
+    def raw_rows(self) -> list[Entries] | None:
+        """Its rows as they came, or None if they are sparse or have been summarised."""
         state = self.state
         snapshot = state.snapshot()
-        if snapshot.level or state.features.sparse:
+        if snapshot.level > 0 or state.features.sparse:
             return None
         rows = dense(snapshot.points.rows).tolist()
         return [dict(zip(state.features.names, row, strict=True)) for row in rows]
 
-    def first_round(self) -> tuple[Features, Round]:
-        """The dense features and the first round of k-means‖, with these rows as its pilot."""
-        state = self.state
-        if state.features.width > MAX_FEATURES or state.features.n_columns:
-            raise ValueError(
-                f'method="kmeans||" takes at most {MAX_FEATURES:,} features: use "merge"'
-            )
-        pilot = state.snapshot().sampled
-        if state.features.sparse:
-            pilot = pilot._replace(rows=dense(pilot.rows))
-        first = Round.first(pilot, state.settings.outlier_fraction, state.seed, state.rng())
-        return replace(state.features, sparse=False), first
-
     def solve(self) -> Clustering:
+        """Cluster its rows."""
         return solve(self)
 
     def as_summary(self, open_ended: bool = False) -> Summary:
+        """A public summary that shares its rows. An `open_ended` one takes any keys."""
         return summary_around(self, open_ended)
 
     def as_model(self, kind: type[Model], seed: int | None) -> Model:
         """A model that goes on from these rows. It has yet to solve."""
-        return kind.continuing(self, Parameters.behind(self, seed, on_invalid="raise"))
-
-
-def good_rows(batch: Batch, features: Features) -> Array:
-    """The rows that a summary with these features would learn, as kernels take them."""
-    arrival = Arrival.skipping(batch)
-    if features.cosine:
-        arrival = arrival.with_directions()
-    return arrival.read(features, slice(None))
+        parameters = Parameters.behind(self, seed, on_invalid="raise")
+        return kind.continuing(self, parameters)

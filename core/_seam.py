@@ -1,7 +1,7 @@
 """All that the shells may use of `core`, beside its public names. See `docs/internals.md`."""
 
 # ruff: noqa: F401
-from ._accumulator import Accumulator, good_rows
+from ._accumulator import Accumulator
 from ._fit import distances_to
 from ._judge import Judge
 from ._kernels.forms import Matrix, dense
@@ -12,7 +12,7 @@ from ._live.clusterer import LiveClusterer
 from ._live.detector import LiveDetector
 from ._live.model import LiveModel
 from ._live.opening import judge_for, open_saved
-from ._paper.kmeans_parallel import N_ROUNDS, Offer, Round
+from ._oversampling import Oversampling
 from ._plots import new_figure, plot_clusters
 from ._rows.batch import Batch, Names
 from ._rows.features import Features, Row, naturally_sorted
@@ -20,5 +20,5 @@ from ._rows.frames import as_frame
 from ._rows.messages import listed, mismatch, suggestion, value_fault
 from ._rows.scales import robust_scales
 from ._rows.times import all_as_seconds, as_seconds
-from ._rows.values import MAX_FEATURES, as_floats, check_width, valid_weights, weight_fault
+from ._rows.values import as_floats, check_width, valid_weights, weight_fault
 from ._storage.files import replacing

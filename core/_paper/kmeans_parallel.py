@@ -1,11 +1,10 @@
 """k-means‖ with penalties: the sampling rounds of the paper's Algorithm 6.
 
-`kmeans_parallel` runs them in memory. `Round` lets a pipeline run them on many workers.
+`kmeans_parallel` runs them in memory. `Oversampling` runs them on many workers.
 """
 
 from __future__ import annotations
 
-import zlib
 from collections.abc import Iterable
 from typing import NamedTuple
 
@@ -13,7 +12,6 @@ import numpy as np
 
 from .._kernels.distances import nearest
 from .._kernels.jit import Array
-from .._kernels.trimming import cutoff
 from .._solver.lloyd import Solution
 from .._solver.points import Points, draw
 from .ladder import best_over_ladder
@@ -25,14 +23,9 @@ from .problem import Problem
 N_ROUNDS = 5
 # The sampling factor is about how many seeds a round adds. By default it is 2k + 4, where the
 # paper asks for O((k/ε) log n). More seeds miss fewer clusters, and make every later pass slower.
-_SEEDS_PER_CLUSTER = 2
+SEEDS_PER_CLUSTER = 2
 # The number of seeds in a round is random. Without these, a small k would often get none.
 _EXTRA_SEEDS = 4
-# A pipeline's Θ is this many times the pilot's squared radius. A smaller Θ favours dense clusters,
-# and a larger one spends more seeds on outliers.
-_PENALTY_OVER_SQUARED_RADIUS = 2
-# This many leading rows tell one block from another, without the time to hash all of it.
-_FINGERPRINT_ROWS = 64
 
 
 class Offer(NamedTuple):
@@ -78,54 +71,14 @@ class Offer(NamedTuple):
         return Offer(self.rows[winners].astype(np.float64), self.bids[winners], self.total_cost)
 
 
-class Round(NamedTuple):
-    """What every worker of a pipeline knows as a round starts.
-
-    A ladder would repeat every pass over the data for each Θ. So a small pilot sample gives each
-    round a single Θ.
-    """
-
-    pilot: Points
-    outlier_fraction: float
-    random_seed: int
-    seeds: Array
-    penalty: float = np.inf
-
-    @classmethod
-    def first(
-        cls, pilot: Points, outlier_fraction: float, random_seed: int, rng: np.random.Generator
-    ) -> Round:
-        """Start from one seed, which is drawn from the pilot (line 1)."""
-        unseeded = cls(pilot, outlier_fraction, random_seed, seeds=pilot.rows_at([]))
-        return unseeded.with_seeds(_first_seed(pilot, rng))
-
-    def offer(self, rows: Array, factor: int, round_number: int) -> Offer:
-        """Let a block of rows bid (lines 4 and 5)."""
-        # Each block needs its own random numbers, and the same ones on whichever worker it runs.
-        fingerprint = zlib.crc32(rows[:_FINGERPRINT_ROWS].tobytes())
-        rng = np.random.default_rng([self.random_seed, round_number, fingerprint])
-        return Offer.of(Points.raw(rows), self.seeds, self.penalty, factor, rng)
-
-    def with_seeds(self, new_seeds: Array) -> Round:
-        """Return the next round: add the seeds (line 7), and fit Θ to the radius that is left."""
-        seeds = np.vstack([self.seeds, new_seeds])
-        _, distances = nearest(self.pilot.rows, seeds)
-        budget = self.outlier_fraction * self.pilot.weight
-        squared_radius = cutoff(distances, self.pilot.weights, budget)
-        if not squared_radius:
-            # The pilot's inliers all lie on seeds. Under a Θ of 0 no other row could ever join.
-            return self._replace(seeds=seeds, penalty=np.inf)
-        return self._replace(seeds=seeds, penalty=_PENALTY_OVER_SQUARED_RADIUS * squared_radius)
-
-
 def kmeans_parallel(problem: Problem) -> Solution:
     """Run Algorithm 6 for each Θ, and let the coordinator pick k of its seeds."""
     knobs = problem.knobs
     n_rounds = knobs.n_rounds or N_ROUNDS
-    factor = knobs.n_seeds or _SEEDS_PER_CLUSTER * problem.n_clusters + _EXTRA_SEEDS
+    factor = knobs.n_seeds or SEEDS_PER_CLUSTER * problem.n_clusters + _EXTRA_SEEDS
 
     def centers_for(penalty: float) -> Array:
-        seeds = _first_seed(problem.points, problem.rng)  # line 1
+        seeds = first_seed(problem.points, problem.rng)  # line 1
         for _ in range(n_rounds):
             offer = Offer.of(problem.points, seeds, penalty, factor, problem.rng)  # lines 3 to 6
             seeds = np.vstack([seeds, offer.rows])  # line 7
@@ -135,5 +88,6 @@ def kmeans_parallel(problem: Problem) -> Solution:
     return best_over_ladder(problem, centers_for)
 
 
-def _first_seed(points: Points, rng: np.random.Generator) -> Array:
+def first_seed(points: Points, rng: np.random.Generator) -> Array:
+    """Draw one row, with a chance in proportion to its weight."""
     return points.rows_at(draw(points.weights, 1, rng))

@@ -1,0 +1,111 @@
+"""What the job's workers do: read a part, save the model, and label a part."""
+
+import json
+from collections.abc import Iterator
+from contextlib import ExitStack
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from trimstream.core._seam import Batch, LiveClusterer, Names, judge_for, open_saved
+from trimstream.streaming._files import (
+    Block,
+    Feeder,
+    Labelled,
+    Options,
+    Table,
+    or_header,
+    write_labelled,
+)
+
+from .._audit import LOGGER
+from .._rejects import ROWS_READ, ROWS_REJECTED
+from .._tally import Tally
+from .files import created, opened, remove
+from .parts import Part
+
+
+def read_part(
+    part: Part, options: Options, features: Names, rejects_prefix: str | None
+) -> Iterator[Any]:
+    """Yield the good rows, in blocks. The bad ones are counted, and then written or logged."""
+    sparse = not features
+    rejects_path = None if rejects_prefix is None else part.rejects_path(rejects_prefix)
+    rejects_file = None  # it is created at the first bad row
+    with opened(part.path, options) as table, ExitStack() as stack:
+        feeder = Feeder(table, features, loose=sparse)
+        n_notes_shown = len(table.notes)  # those from opening the file came with the plan
+        table.grows = sparse
+        if rejects_path is not None:
+            remove(rejects_path)  # an earlier run may have left one
+        for portion in feeder.rows(cells=rejects_path is not None, span=part.span):
+            good_rows, _, _ = portion.good()
+            yield _as_element(good_rows, sparse)
+
+            bad_positions = np.flatnonzero(~portion.valid).tolist()
+            ROWS_READ.inc(len(bad_positions))  # the good rows are counted as they are summarised
+            ROWS_REJECTED.inc(len(bad_positions))
+            if not bad_positions:
+                continue
+            if rejects_path is None:
+                first_fault = portion.fault(bad_positions[0])
+                LOGGER.warning("%s: %d bad row(s): %s", part.path, len(bad_positions), first_fault)
+                continue
+            if rejects_file is None:
+                rejects_file = stack.enter_context(created(rejects_path))
+            letters = [_dead_letter(part, table, portion.block, row) for row in bad_positions]
+            rejects_file.write(b"".join(letters))
+        for note in table.notes[n_notes_shown:]:
+            LOGGER.warning("%s: %s", part.path, note)
+
+
+def _as_element(good_rows: Batch, sparse: bool) -> Any:
+    """Dense rows travel as a bare matrix, since the recipe names their columns."""
+    if not sparse:
+        return good_rows.matrix
+    # Sparse rows keep their names, which differ from block to block.
+    return good_rows._replace(places=None, open_ended=True)
+
+
+def _dead_letter(part: Part, table: Table, block: Block, row: int) -> bytes:
+    """One line of JSON that says where a bad row is, what is wrong with it, and what it holds."""
+    letter: dict[str, Any] = {"file": part.path}
+    if table.unit == "line" and part.span is not None:
+        # A worker cannot know how many lines came before its part.
+        first_byte, _ = part.span
+        letter["part_at_byte"] = first_byte
+    letter[table.unit] = int(block.lines[row])
+    letter["reason"] = block.fault(row)
+    letter["cells"] = block.record(row)
+    return json.dumps(letter, default=str).encode() + b"\n"
+
+
+def save_model(pair: tuple[None, Tally], path: str, seed: int | None) -> Any:
+    """Solve and write the model. Return what labels the rows: a clustering, or a saved detector."""
+    _, tally = pair
+    accumulator, _ = tally.settled()
+    if accumulator.weight == 0:
+        raise ValueError("every row is bad: --rejects shows why")
+    model = accumulator.as_model(tally.recipe.model_kind, seed)
+    model.refresh()
+    content = model.to_bytes()
+    with created(path) as stream:
+        stream.write(content)
+    if isinstance(model, LiveClusterer):
+        return model.clustering
+    return content
+
+
+def label_part(part: Part, options: Options, saved: Any, prefix: str) -> None:
+    """Write the part's rows with their labels and scores. `saved` comes from `save_model`."""
+    fitted = open_saved(saved) if isinstance(saved, bytes) else saved
+    judge = judge_for(fitted)
+    path = part.labelled_path(prefix)
+    with opened(part.path, options) as table, created(path) as stream:
+        feeder = Feeder(table, judge.fitted_names, loose=judge.features.sparse)
+        portions = feeder.rows(cells=True, span=part.span)
+        labelled = (Labelled.of(table, portion, judge) for portion in portions)
+        # A part with no rows still gets a file, which holds only the header.
+        with_header = or_header(labelled, table, cluster=pa.int32(), score=pa.float64())
+        write_labelled(with_header, stream, path)
