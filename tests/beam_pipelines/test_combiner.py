@@ -83,3 +83,11 @@ def test_bad_parameters_fail_at_construction():
         SummaryCombineFn(0)
     with pytest.raises(ValueError, match="features"):
         SummaryCombineFn(2, features="ab")
+
+
+def test_a_tally_of_plain_summarisers_goes_on_after_an_update():
+    combiner = SummaryCombineFn(2, seed=0)
+    tally = accumulated(combiner, {"a": 1}, {"a": 2})
+    tally.by_shape[None] = tally._for_dicts = tally.by_shape[None].copy()  # noqa: SLF001
+    restored = combiner.add_input(pickle.loads(pickle.dumps(tally)), {"a": 3})
+    assert combiner.extract_output(restored).total_weight == 3

@@ -172,3 +172,27 @@ def test_a_saved_detector_in_a_streaming_anomaly_detection(tmp_path):
         return results | beam.Map(lambda own: (str(own.example.b), own.predictions[0].label))
 
     assert dict(run(build, STREAMING).outputs[0]) == {"0.0": 0, "9.0": 1, "nan": -2}
+
+
+def merge_labels(prefix):
+    steps = ["shard", "merge shards", "unshard", "no rows", "at least one", "merge"]
+    return {f"{prefix}: {step}" for step in steps}
+
+
+def step_labels(transform):
+    pipeline = beam.Pipeline(runner="FnApiRunner")
+    pipeline | beam.Create(ROWS) | "Ours" >> transform
+    return {label.split("/")[1] for label in pipeline.applied_labels if label.startswith("Ours/")}
+
+
+def test_steps_keep_the_labels_that_dataflow_updates_a_job_by():
+    shared = merge_labels("Coordinate") | {"Solve", "Results"}
+    assert step_labels(FitClusters(2)) == shared | {"Coordinate: summarise"}
+
+    pilot = merge_labels("Pilot") | {"Pilot: summarise", "Open", "Opened"}
+    rounds = {f"Round {n}: {step}" for n in range(1, 6) for step in ("bid", "choose", "add seeds")}
+    blocks = {"Rounds: key", "Gather", "Line up", "Summarise"}
+    assert step_labels(FitClusters(2, method="kmeans||")) == shared | pilot | rounds | blocks
+
+    assign = AssignClusters("model").with_rejects()
+    assert step_labels(assign) == {"Assign", "Results", "Rejects 1", "Rejects"}
