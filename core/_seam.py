@@ -4,7 +4,7 @@
 from ._accumulator import Accumulator
 from ._fit import distances_to
 from ._judge import Judge
-from ._kernels.forms import Matrix, dense
+from ._kernels.forms import dense
 from ._kernels.jit import Array
 from ._kernels.sparse import Sparse
 from ._kernels.threads import in_order, threads
@@ -15,10 +15,10 @@ from ._live.opening import judge_for, open_saved
 from ._oversampling import Oversampling
 from ._plots import new_figure, plot_clusters
 from ._rows.batch import Batch, Names
-from ._rows.features import Features, Row, naturally_sorted
+from ._rows.features import Row, naturally_sorted
 from ._rows.frames import as_frame
 from ._rows.messages import listed, mismatch, suggestion, value_fault
 from ._rows.scales import robust_scales
-from ._rows.times import all_as_seconds, as_seconds
+from ._rows.times import all_as_seconds
 from ._rows.values import as_floats, check_width, valid_weights, weight_fault
 from ._storage.files import replacing
