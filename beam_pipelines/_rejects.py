@@ -29,7 +29,7 @@ class Reject(NamedTuple):
     key: Any = None
 
     def counted(self) -> Reject:
-        """Add its rows to the counter `rows_rejected`, and return it."""
+        # This has no docstring, so that the reference does not offer it to users.
         ROWS_REJECTED.inc(self.n_rows)
         return self
 
