@@ -144,6 +144,17 @@ def has_extremes(rows: Array, limit: float) -> bool:
 
 
 @inner
+def squared_distance_with_gaps(rows: Array, row: int, others: Array, other: int) -> float:
+    """The same over the features that both have, of the first `others.shape[1]`. NaN is a gap."""
+    total = 0.0
+    for feature in range(others.shape[1]):
+        offset = rows[row, feature] - others[other, feature]
+        if not np.isnan(offset):
+            total += offset * offset
+    return total
+
+
+@inner
 def fetch(
     source: Source,  # n rows, read
     row: int,

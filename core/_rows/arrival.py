@@ -36,7 +36,7 @@ class Arrival(NamedTuple):
             return arrival
         # Rows of weight 0 are never read, so their values are checked here.
         weightless = batch.only(np.flatnonzero(row_weights == 0))
-        weightless.check_finite()
+        weightless.check_valid()
         return arrival.only(row_weights > 0)
 
     @classmethod

@@ -14,15 +14,18 @@ from .._kernels.forms import Matrix, dense
 from .._kernels.jit import Array
 from .._kernels.sparse import Sparse
 from .frames import as_frame, contents
-from .messages import mismatch, value_fault
+from .messages import mismatch
 from .values import (
     DENSE_WIDTH,
     MAX_COLUMNS,
     MAX_FEATURES,
+    NO_VALUE,
     NUMBER_KINDS,
     BadRowError,
     as_floats,
     as_matrix,
+    check_width,
+    value_fault,
 )
 
 Names = tuple[Hashable, ...]
@@ -52,15 +55,23 @@ class Batch(NamedTuple):
     # The width of a sparse matrix that has too many columns to name them all, and otherwise 0.
     # Only the columns in use are then held, and each is named by its position in that matrix.
     n_columns: int = 0
+    takes_gaps: bool = False  # whether NaN is a gap, and not a bad value
 
     @classmethod
-    def of(cls, X: Any) -> Batch:
-        """From an array, a sparse matrix, a data frame, or a list of rows."""
+    def of(cls, X: Any, missing: str | None = None) -> Batch:
+        """From an array, a sparse matrix, a data frame, or a list of rows.
+
+        `missing` is the option of the model that the rows are for.
+        """
+        if missing and is_list_of_dicts(X):
+            return cls._of_dicts_with_gaps(X, missing)
+        if missing:
+            return cls.of(X)._replace(takes_gaps=True)
         if isinstance(X, Batch):
             return X
         if scipy.sparse.issparse(X):
             return cls._of_sparse(X)
-        if _is_list_of_dicts(X):
+        if is_list_of_dicts(X):
             return cls.of_dicts(X)
         frame = as_frame(X)
         if frame is None:
@@ -69,16 +80,16 @@ class Batch(NamedTuple):
         return cls(matrix, tuple(frame.columns), frame, open_ended)
 
     @classmethod
-    def fitting(cls, X: Any, names: Sequence[Hashable] = ()) -> Batch:
+    def fitting(cls, X: Any, names: Sequence[Hashable] = (), missing: str | None = None) -> Batch:
         """A batch for a model that has these features, or has none yet.
 
         A frame's columns are matched by name if it has any of the names. Other columns are matched
         by position, unless the batch is open-ended.
         """
         try:
-            batch = cls.of(X)
+            batch = cls.of(X, missing)
         except nw.exceptions.DuplicateError:  # names that repeat cannot tell the columns apart
-            batch = cls._of_array(X)
+            batch = cls.of(cls._of_array(X), missing)
         if batch.size and not batch.width:
             raise ValueError("the rows have no columns")
         if not names or batch.names == names or batch.open_ended:
@@ -86,7 +97,7 @@ class Batch(NamedTuple):
         matched_by_name = batch.frame is not None and not set(names).isdisjoint(batch.names)
         if not matched_by_name:
             return _named_by_position(batch, names)
-        if set(names) != set(batch.names):
+        if set(names) != set(batch.names) and missing != "absent":
             raise ValueError(mismatch(names, batch.names))
         return batch
 
@@ -102,6 +113,19 @@ class Batch(NamedTuple):
         as_given = Sparse.of_parts(values, columns, row_starts, len(column_of))
         matrix = Sparse.of(as_given.csr)  # this sorts each row's columns, and drops zeros
         return cls(matrix, tuple(column_of), open_ended=True)
+
+    @classmethod
+    def _of_dicts_with_gaps(cls, rows: Sequence[Mapping[Any, Any]], missing: str) -> Batch:
+        """A dense batch, since the sparse form cannot tell an absent key from a 0."""
+        names = tuple(dict.fromkeys(chain.from_iterable(rows)))
+        check_width(len(names))
+        values = (row.get(name) for row in rows for name in names)
+        matrix = np.fromiter(values, object).reshape(len(rows), len(names))
+        if missing == "nan":  # an absent key is 0, but that gives no value to a row that has none
+            has_a_value = ~np.isnan(as_floats(matrix)).all(axis=1, keepdims=True)
+            absent = np.array([[name not in row for name in names] for row in rows], bool)
+            matrix[absent & has_a_value] = 0.0
+        return cls(matrix, names, open_ended=True, takes_gaps=True)
 
     @classmethod
     def _of_array(cls, X: Any) -> Batch:
@@ -149,9 +173,8 @@ class Batch(NamedTuple):
             places = rows + places.start  # an array cannot index a range
         else:
             places = places[rows]
-        frame = None  # it has all the rows, so it does not describe a part
-        matrix = self.matrix[rows]
-        return Batch(matrix, self.names, frame, self.open_ended, places, self.n_columns)
+        # The frame has all the rows, so it does not describe a part.
+        return self._replace(matrix=self.matrix[rows], frame=None, places=places)
 
     def row_as_given(self, position: int) -> Array | dict[Hashable, Any]:
         """A copy of one row to show to the user: a dict for a frame's, and otherwise an array.
@@ -175,8 +198,15 @@ class Batch(NamedTuple):
         return [slice(start, start + n_rows) for start in range(0, self.size, n_rows)]
 
     def valid_rows(self) -> Array:
-        """Whether each row has only finite numbers."""
-        return ~self._rows_with_any(lambda values: ~np.isfinite(values))
+        """Whether each row has only finite numbers. If gaps are taken, it needs just one."""
+        if not self.takes_gaps:
+            return ~self._rows_with_any(lambda values: ~np.isfinite(values))
+        if isinstance(self.matrix, Sparse):  # the values that it leaves out are zeros
+            gap_rows = self.matrix.owners[np.isnan(self.matrix.values)]
+            has_a_value = np.bincount(gap_rows, minlength=self.size) < self.width
+        else:
+            has_a_value = self._rows_with_any(np.isfinite)
+        return has_a_value & ~self._rows_with_any(np.isinf)
 
     def filled_rows(self) -> Array:
         """Whether each row has a value other than 0."""
@@ -187,19 +217,24 @@ class Batch(NamedTuple):
         for position in np.flatnonzero(~self.valid_rows()).tolist():
             bad_row = self.only(slice(position, position + 1))
             values = dense(bad_row.matrix)[0]
-            bad_column = int(np.isfinite(as_floats(values)).argmin())
-            fault = value_fault(self.names[bad_column], values[bad_column])
+            floats = as_floats(values)
+            bad_columns = np.flatnonzero(
+                np.isinf(floats) if self.takes_gaps else ~np.isfinite(floats)
+            )
+            fault = NO_VALUE
+            if len(bad_columns):
+                fault = value_fault(self.names[bad_columns[0]], values[bad_columns[0]])
             yield int(bad_row.places[0]), fault
 
-    def check_finite(self) -> None:
-        """Raise for the first row that has anything but finite numbers."""
+    def check_valid(self) -> None:
+        """Raise for the first row that is not valid."""
         first_fault = next(self.faults(), None)
         if first_fault is not None:
             place, fault = first_fault
             raise BadRowError(f"row {place}: {fault}")
 
     def _rows_with_any(self, test: Callable[[Array], Array]) -> Array:
-        """Whether each row has a value that passes `test`, which 0 must not pass."""
+        """Whether each row has a value that passes `test`. A sparse row's zeros are not tested."""
         has_any = np.zeros(self.size, bool)
         if isinstance(self.matrix, Sparse):
             passed = test(self.matrix.values)
@@ -212,7 +247,7 @@ class Batch(NamedTuple):
         return has_any
 
 
-def _is_list_of_dicts(X: Any) -> bool:
+def is_list_of_dicts(X: Any) -> bool:
     if not isinstance(X, list | tuple) or not X:
         return False
     return all(isinstance(row, Mapping) for row in X)

@@ -5,8 +5,9 @@ from __future__ import annotations
 import math
 import re
 import sys
+from array import array
 from collections.abc import Hashable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import Any
 
@@ -18,17 +19,8 @@ from .._kernels.jit import Array
 from .._kernels.rows import has_extremes
 from .._kernels.sparse import Sparse
 from .batch import Batch, Names
-from .messages import value_fault
-from .packing import (
-    ASCII_IF_ORDINARY,
-    DOUBLE_BYTES,
-    TOP_BYTES,
-    Packer,
-    Row,
-    dict_packer,
-    pack_nothing,
-)
-from .values import MAX_VALUE, BadRowError, as_float, as_floats, check_width
+from .packing import ASCII_IF_ORDINARY, TOP_BYTES, Packer, Row, dict_packer, pack_nothing
+from .values import MAX_VALUE, NO_VALUE, BadRowError, as_float, as_floats, check_width, value_fault
 
 Entries = dict[Hashable, float]  # a row whose values have been checked
 Packed = tuple[bytes, Entries | None]  # the known values, and any unknown features
@@ -42,7 +34,8 @@ _NUMBER_IN_NAME = re.compile(r"([0-9]{1,18})")
 class Features:
     """The names of the columns, their order and their scales, and the form that rows are held in.
 
-    An absent feature is 0. New ones go last, so rows that were stored earlier are only narrower.
+    An absent feature is 0, unless `missing` makes it a gap. New ones go last, so rows that were
+    stored earlier are only narrower. A gap is held as NaN.
     """
 
     names: Names = ()
@@ -50,22 +43,24 @@ class Features:
     cosine: bool = False  # whether rows are brought to length 1
     sparse: bool = False  # whether rows are held as `Sparse`
     n_columns: int = 0  # as in `Batch`
+    missing: str | None = None  # "nan" takes NaN and None as gaps, and "absent" absent keys too
+    # For a judge: the features that it has seen too few values of. They count as gaps in each row.
+    unjudged: Names = ()
     # These two follow from the fields above. They are plain attributes since each row reads them.
     width: int = field(init=False)
     pack_usual: Packer = field(init=False, repr=False)  # see `dict_packer`
 
     def __post_init__(self) -> None:
-        if self.sparse:
-            packer: Packer = pack_nothing
-        else:
+        if not self.sparse:
             check_width(len(self.names))
-            packer = dict_packer(self.names)
+        has_no_short_cut = self.sparse or self.unjudged or (self.missing and not self.names)
+        packer: Packer = pack_nothing if has_no_short_cut else dict_packer(self.names)
         object.__setattr__(self, "width", len(self.names))
         object.__setattr__(self, "pack_usual", packer)
 
     def __reduce__(self) -> tuple[Any, ...]:
         """The packer cannot be pickled, so a copy makes its own."""
-        return Features, (self.names, self.scale_of, self.cosine, self.sparse, self.n_columns)
+        return Features, tuple(getattr(self, each.name) for each in fields(self) if each.init)
 
     @cached_property
     def columns(self) -> dict[Hashable, int]:
@@ -78,6 +73,11 @@ class Features:
         if not self.scale_of:
             return None
         return np.array([self.scale_of.get(name, 1.0) for name in self.names])
+
+    @property
+    def absent_value(self) -> float:
+        """What a feature counts as in a row that lacks it."""
+        return math.nan if self.missing == "absent" else 0.0
 
     @property
     def shown(self) -> Sequence[Hashable]:
@@ -97,10 +97,14 @@ class Features:
         return replace(self, names=(*self.names, *new_names), **changes)
 
     def checked(self, batch: Batch, limited: bool = True) -> Matrix:
-        """The rows as kernels take them: finite floats, in this order, scale and form.
+        """The rows as kernels take them: finite floats or gaps, in this order, scale and form.
 
         With `limited`, a sparse row may have no more than `MAX_FEATURES` non-zeros.
         """
+        if self.missing:
+            batch = Batch.of(batch, self.missing)
+            if not batch.width:
+                batch.check_valid()
         if isinstance(batch.matrix, Sparse):
             values = self._bounded(batch.matrix.values, batch)
             if limited:
@@ -112,13 +116,21 @@ class Features:
         rows = self.arranged(rows, batch.names)
         if self.cosine:
             rows = normalised(rows)
-        return self.scaled(rows)
+        return self.scaled(self.without_unjudged(rows))
+
+    def without_unjudged(self, rows: Matrix) -> Matrix:
+        """Arranged rows, with gaps in the features that have no say."""
+        if not self.unjudged:
+            return rows
+        rows = rows.copy()
+        rows[:, [self.columns[name] for name in self.unjudged]] = np.nan
+        return rows
 
     def _bounded(self, values: Array, batch: Batch) -> Array:
-        """The values of `batch`, with huge ones cut to `MAX_VALUE`. NaN and infinity raise."""
+        """The values of `batch`, with huge ones cut to `MAX_VALUE`. A bad row raises."""
         if not has_extremes(values, MAX_VALUE):
             return values
-        batch.check_finite()
+        batch.check_valid()
         if self.cosine:  # cutting would turn the row, and it is brought to length 1 anyway
             return values
         return np.clip(values.astype(np.float64), -MAX_VALUE, MAX_VALUE)
@@ -126,13 +138,14 @@ class Features:
     def arranged(self, rows: Matrix, names: Names) -> Matrix:
         """Rows whose columns have these names, or the first of them, in this order and form."""
         rows = Sparse.of(rows) if self.sparse else dense(rows)
-        if names == self.names:
+        lacks_columns = rows.shape[1] < self.width
+        if names == self.names and not (lacks_columns and self.missing == "absent"):
             return widen(rows, self.width)
         present_names = names[: rows.shape[1]]
         new_columns = np.array([self.columns[name] for name in present_names], np.int32)
         if self.sparse:
             return rows.moved(new_columns, self.width)
-        moved = np.zeros((len(rows), self.width), rows.dtype)
+        moved = np.full((len(rows), self.width), self.absent_value, rows.dtype)
         moved[:, new_columns] = rows
         return moved
 
@@ -161,18 +174,26 @@ class Features:
         return rows * self.scales
 
     def pack(self, x: Row) -> Packed:
-        """One dense row as the bytes of finite doubles in this order, not yet scaled."""
+        """One dense row as the bytes of checked doubles in this order, not yet scaled."""
         packed = self.pack_usual(x)
         if packed:
             return packed, None
-        values = memoryview(bytearray(DOUBLE_BYTES * self.width)).cast("d")
+        values = array("d", [self.absent_value]) * self.width
         unknown = {}
         for feature, value in self.entries(x).items():
             if feature in self.columns:
                 values[self.columns[feature]] = value
             else:
                 unknown[feature] = value
+        for feature in self.unjudged:
+            values[self.columns[feature]] = math.nan
         return values.tobytes(), unknown or None
+
+    def to_judge(self, unknown: Entries) -> Entries:
+        """Those of a row's unknown features that count. Learned rows had a 0 there, or a gap."""
+        if self.missing == "absent":
+            return {}
+        return {name: value for name, value in unknown.items() if not math.isnan(value)}
 
     def pack_array(self, values: Array) -> bytes | None:
         """The bytes of a 1-D array with just one ordinary number for each feature, or else None."""
@@ -184,7 +205,7 @@ class Features:
         return None
 
     def entries(self, x: Row, limited: bool = True) -> Entries:
-        """A copy of one row, with finite floats for values, bounded as in `checked`.
+        """A copy of one row, with finite floats or gaps for values, bounded as in `checked`.
 
         With `limited`, it may have no more than `MAX_FEATURES` values.
         """
@@ -197,10 +218,13 @@ class Features:
         for feature, given in x.items():
             value = given if type(given) is float else as_float(given)
             if not -bound <= value <= bound:  # NaN fails this comparison too
-                if not math.isfinite(value):
+                if math.isfinite(value):
+                    value = math.copysign(bound, value)
+                elif not (self.missing and math.isnan(value)):
                     raise BadRowError(value_fault(feature, given))
-                value = math.copysign(bound, value)
             entries[feature] = value
+        if self.missing and all(map(math.isnan, entries.values())):
+            raise BadRowError(NO_VALUE)
         return entries
 
 

@@ -60,7 +60,3 @@ def suggestion(missing: Sequence[Hashable], offered: Sequence[Hashable]) -> str:
             meant = by_spelling[matches[0]]
             return f"; is {quoted(name)} meant to be {quoted(meant)}?"
     return ""
-
-
-def value_fault(feature: Hashable, value: Any) -> str:
-    return f"feature {feature!r} is {quoted(value)}, not a finite number"

@@ -44,6 +44,16 @@ def checked_metric(value: Any) -> str:
     raise ValueError(f"metric must be 'euclidean' or 'cosine', not {value!r}")
 
 
+def checked_missing(value: Any) -> str | None:
+    if value is not None and (not isinstance(value, str) or value not in ("nan", "absent")):
+        raise ValueError(f"missing must be None, 'nan' or 'absent', not {value!r}")
+    return value
+
+
+def asks_for_units(scales: Any) -> bool:
+    return isinstance(scales, str) and scales == "auto"
+
+
 def checked_clusters(value: Any) -> int:
     return whole_number("n_clusters", value, 1, _MAX_CLUSTERS)
 
@@ -64,7 +74,9 @@ def checked_scales(scales: Any) -> dict[Hashable, float]:
     if scales is None:
         return {}
     if not isinstance(scales, Mapping):
-        raise ValueError(f"scales must map features to numbers, not be {quoted(scales)}")
+        raise ValueError(
+            f"scales must be 'auto', or map features to numbers, not be {quoted(scales)}"
+        )
     return {name: positive_number(f"scales[{name!r}]", scale) for name, scale in scales.items()}
 
 

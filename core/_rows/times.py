@@ -1,6 +1,8 @@
 """What counts as a time, and how it becomes seconds since 1970."""
 
 import math
+from collections.abc import Hashable
+from contextlib import suppress
 from datetime import UTC, date, datetime
 from typing import Any
 
@@ -16,7 +18,13 @@ LATEST = 1e12
 
 
 def as_seconds(time: Any) -> float:
-    """A time without a zone is in UTC, and a number is in seconds. Anything else gives NaN."""
+    """From a date, ISO 8601 text or a number of seconds. Anything else gives NaN.
+
+    A time without a zone is in UTC.
+    """
+    if isinstance(time, str) and not time.isdigit():  # digits alone could be a date or seconds
+        with suppress(ValueError):
+            time = datetime.fromisoformat(time)
     if isinstance(time, datetime):
         if time != time:  # only pandas' NaT differs from itself
             return math.nan
@@ -37,7 +45,7 @@ def all_as_seconds(times: Any, n_rows: int) -> Array:
     if values.dtype.kind == "M":  # numpy's datetimes
         since_1970 = values.astype("datetime64[us]") - np.datetime64(0, "us")
         seconds = since_1970 / np.timedelta64(1, "s")
-    elif values.dtype.kind == "O":  # Python's objects
+    elif values.dtype.kind in "OU":  # Python's objects, or text
         seconds = np.array([as_seconds(time) for time in values.flat])
     else:
         seconds = as_floats(values.reshape(-1)).astype(np.float64)
@@ -45,17 +53,25 @@ def all_as_seconds(times: Any, n_rows: int) -> Array:
     return np.broadcast_to(seconds, n_rows)
 
 
-def check_time(time: Any, timed: bool) -> None:
-    """A time must be given if the model forgets by the clock, which `timed` says, and only then."""
+def check_time(time: Any, timed: bool, key: Hashable | None = None) -> None:
+    """A time must be given if the model forgets by the clock, which `timed` says, and only then.
+
+    `key` is where the model looks for it in a row, if anywhere.
+    """
+    if timed and time is None and key is not None:
+        raise BadRowError(f"t is missing: there is no time under {quoted(key)}, which time= names")
     if timed and time is None:
-        raise BadRowError("t is missing, and a half_life or window that is a timedelta needs it")
+        raise BadRowError(
+            "t is missing, and a half_life or window that is a timedelta needs it; a river "
+            "pipeline drops t, so there put the time in each row, and name its key with time="
+        )
     if time is not None and not timed:
         raise ValueError("t has no effect unless half_life or window is a timedelta")
 
 
-def checked_time(time: Any, timed: bool) -> float:
+def checked_time(time: Any, timed: bool, key: Hashable | None = None) -> float:
     """The seconds of one row. A bad time raises."""
-    check_time(time, timed)
+    check_time(time, timed, key)
     seconds = as_seconds(time)
     if math.isnan(seconds):
         raise BadRowError(_time_fault(time))
@@ -74,4 +90,4 @@ def checked_times(times: Any, n_rows: int) -> Array:
 
 
 def _time_fault(time: Any) -> str:
-    return f"t is {quoted(time)}, not a datetime or seconds (not ms) since 1970"
+    return f"t is {quoted(time)}, not a datetime, ISO 8601 text, or seconds (not ms) since 1970"

@@ -1,6 +1,7 @@
 """What counts as a value and as a weight, and how they become floats."""
 
 import math
+from collections.abc import Hashable
 from typing import Any
 
 import numpy as np
@@ -27,6 +28,8 @@ NUMBER_KINDS = "fiub"  # numpy's codes for floats, signed and unsigned integers,
 # Up to this many rows, the default weights are a real array, which for a short batch is quicker to
 # make. A longer batch gets a view of a single 1, which takes no memory.
 _MAX_STORED_ONES = 2**16
+
+NO_VALUE = "the row has no value at all"
 
 
 class BadRowError(ValueError):
@@ -60,7 +63,7 @@ def as_matrix(X: Any) -> Array:
 
 
 def as_floats(values: Array) -> Array:
-    """Single or double precision in C order, for the kernels. What is not a number becomes NaN."""
+    """Single or double precision in C order, for the kernels. Each value is as in `as_float`."""
     if values.dtype in (np.float32, np.float64) and values.flags.c_contiguous:
         return values
     if values.dtype.kind in NUMBER_KINDS:
@@ -70,19 +73,28 @@ def as_floats(values: Array) -> Array:
     if values.dtype.kind == "O":  # Python's objects, of which any may be a number
         floats = np.array([as_float(value) for value in values.flat])
         return frozen(floats.reshape(values.shape))
-    return frozen(np.full(values.shape, np.nan))
+    return frozen(np.full(values.shape, np.inf))
 
 
 def as_float(value: Any) -> float:
-    """One number as a float, and anything else, even the text "1.5", as NaN."""
+    """One number as a float, and a gap as NaN. Anything else, even the text "1.5", is infinite."""
     if isinstance(value, str | bytes | bytearray | complex | np.complexfloating):
-        return math.nan
+        return math.inf
     try:
         return float(value)
     except OverflowError:  # an integer can be too large for a double, and still be finite
         return MAX_VALUE if value > 0 else -MAX_VALUE
     except (TypeError, ValueError):
-        return math.nan
+        is_gap = value is None or type(value).__name__ == "NAType"  # the latter is pandas' NA
+        return math.nan if is_gap else math.inf
+
+
+def value_fault(feature: Hashable, value: Any) -> str:
+    """Why a value is bad."""
+    fault = f"feature {feature!r} is {quoted(value)}, not a finite number"
+    if math.isnan(as_float(value)):
+        return f"{fault}; missing='nan' would take it as a gap"
+    return fault
 
 
 def as_weights(weights: Any, n_rows: int) -> Array:

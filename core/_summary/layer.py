@@ -142,6 +142,6 @@ def _joined_samples(layers: Sequence[Layer], width: int, coded: bool) -> Sample:
 def units_of(points: Points, rng: np.random.Generator) -> Units:
     """The units of dense points. `Units` takes rows of equal weight, so others are drawn from."""
     if points.size <= _ROWS_FOR_UNITS and points.weights.min() == points.weights.max():
-        return Units.of(doubles(points.rows))
+        return Units.of(doubles(points.rows), points.weights, 0.25)
     positions = draw_evenly(points.weights, _ROWS_FOR_UNITS, rng)
-    return Units.of(points.rows_at(positions))
+    return Units.of(points.rows_at(positions), np.ones(len(positions)), 0.25)

@@ -265,6 +265,7 @@ def _as_numbers(values: Iterable[Any]) -> Array:
     """Doubles, with NaN for whatever is not a number. A number in quotes counts."""
     cells = np.fromiter(values, object)
     numbers = as_floats(cells).copy()
+    numbers[np.isinf(numbers)] = np.nan
     strings = [place for place in np.flatnonzero(np.isnan(numbers)) if type(cells[place]) is str]
     if strings:
         # JSON allows half a character, which Arrow refuses.
