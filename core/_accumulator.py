@@ -29,7 +29,9 @@ class Accumulator(Summariser):
     def for_model(cls, kind: type[LiveModel], **parameters: Any) -> Accumulator:
         """An empty one, which a model of that kind and with those parameters could continue."""
         given = Parameters(**parameters)
-        empty = Summariser.empty(kind.settings_for(given), given.seed, given.n_threads)
+        empty = Summariser.empty(
+            kind.settings_for(given), given.seed, given.n_threads, given.scales
+        )
         return cls(empty.state, empty.n_threads)
 
     @classmethod
@@ -66,7 +68,7 @@ class Accumulator(Summariser):
     def raw_rows(self) -> list[Entries] | None:
         """Its rows as they came, or None if they are sparse or have been summarised."""
         state = self.state
-        snapshot = state.snapshot()
+        snapshot = state.snapshot().raw
         if snapshot.level > 0 or state.features.sparse:
             return None
         rows = dense(snapshot.points.rows).tolist()

@@ -141,7 +141,7 @@ def choose(
         raise ValueError("there are no rows to choose from")
 
     with threads(summariser.n_threads):
-        snapshot = state.snapshot()
+        snapshot = state.snapshot().seen()
         sample = snapshot.sampled
         metric = COSINE if state.features.cosine else EUCLIDEAN
         budgets = [state.budget(share, snapshot.points.weight) for share in shares]

@@ -71,6 +71,8 @@ class Judge(ABC):
 
         def judge(part: slice) -> None:
             rows = features.checked(batch.only(part))
+            if features.missing and features.width > self.features.width:
+                rows = self._with_unknown_to_judge(rows)
             closest, distances = self.measure(rows)
             if features.cosine:  # a row of zeros has no angle to judge
                 blank = ~Batch(rows, features.names).filled_rows()
@@ -100,6 +102,13 @@ class Judge(ABC):
         twin = copy.copy(self)
         twin.radius = math.inf
         return twin
+
+    def _with_unknown_to_judge(self, rows: Array) -> Array:
+        """As `Features.to_judge`, for rows that have unknown features after the known ones."""
+        known, unknown = np.hsplit(rows, [self.features.width])
+        if self.features.missing == "absent":
+            return np.ascontiguousarray(known)
+        return np.hstack([known, np.nan_to_num(unknown)])
 
     def _features_for(self, batch: Batch) -> Features:
         return self.features.including(batch.names)

@@ -58,7 +58,7 @@ class Oversampling:
             raise ValueError(
                 f'method="kmeans||" takes at most {MAX_FEATURES:,} features: use "merge"'
             )
-        pilot = state.snapshot().sampled
+        pilot = state.snapshot().seen().sampled
         if state.features.sparse:
             pilot = pilot._replace(rows=dense(pilot.rows))
         unseeded = cls(

@@ -13,7 +13,7 @@ from ._kernels.jit import Array
 from ._kernels.sparse import Sparse
 from ._public_summary import Summary, summariser_of
 from ._rows.batch import Batch
-from ._solver.points import draw
+from ._solver.points import Points, draw
 from ._summary.state import State
 
 if TYPE_CHECKING:
@@ -82,10 +82,13 @@ def plot_clusters(summary: Summary, clustering: Clustering) -> Figure:
     figure = new_figure()
     state = summariser_of(summary).state
     features = state.features
-    rows = _rows_to_show(state)
+    snapshot = state.snapshot()
+    view = snapshot.view
+    rows = _rows_to_show(state, snapshot.raw.sampled)
     batch = Batch(features.unscaled(rows), features.names, open_ended=True)
     labels = clustering.predict(batch)
 
+    rows = view.filling.applied(rows)
     centers: Any = centers_in(features, clustering)
     if isinstance(rows, Sparse):
         columns = _heaviest_columns(centers, features.width)
@@ -94,7 +97,7 @@ def plot_clusters(summary: Summary, clustering: Clustering) -> Figure:
     if rows.shape[1] <= 2:
         plane = _plane_of_features(features.unscaled(rows), clustering)
     else:
-        plane = _principal_plane(rows, labels, centers)
+        plane = _principal_plane(view.applied(rows), labels, view.applied(centers))
 
     axes = figure.subplots()
     _draw_inliers(axes, plane, labels)
@@ -108,9 +111,8 @@ def plot_clusters(summary: Summary, clustering: Clustering) -> Figure:
     return figure
 
 
-def _rows_to_show(state: State) -> Matrix:
+def _rows_to_show(state: State, sample: Points) -> Matrix:
     """Return all rows of a short unweighted stream, or else a draw from the sample by weight."""
-    sample = state.snapshot().sampled
     if state.weighted or sample.weight > _MAX_SHOWN_ROWS:
         return sample.rows_at(draw(sample.weights, _MAX_SHOWN_ROWS, state.rng()))
     return sample.rows_at(range(sample.size))

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from datetime import timedelta
 from typing import Any
 
@@ -34,6 +34,9 @@ class Summary:
         window: Keep the last `window` rows, or `timedelta`, and at most an eighth as much again.
         n_threads: The default is one for each core. It never changes a result.
         metric: "euclidean", or "cosine" to cluster the rows' directions.
+        scales: "auto" to measure each column in a robust unit that follows the rows, or
+            `{feature: unit}`. Centres are still given in the original units.
+        missing: "nan" takes NaN and None as gaps, and "absent" takes an absent key as one too.
 
     >>> left, right = Summary(2, 0.2, seed=0), Summary(2, 0.2, seed=0)
     >>> left.add([[0.0], [2.0], [1e6]])
@@ -58,9 +61,13 @@ class Summary:
         window: int | timedelta | None = None,
         n_threads: int | None = None,
         metric: str = "euclidean",
+        scales: Mapping[Any, float] | str | None = None,
+        missing: str | None = None,
     ) -> None:
-        settings = Settings.checked(n_clusters, outlier_fraction, size, half_life, window, metric)
-        self._summariser = Summariser.empty(settings, seed, n_threads)
+        settings = Settings.checked(
+            n_clusters, outlier_fraction, size, half_life, window, metric, scales, missing
+        )
+        self._summariser = Summariser.empty(settings, seed, n_threads, scales)
 
     def __repr__(self) -> str:
         settings = self._summariser.state.settings
@@ -100,7 +107,7 @@ class Summary:
         """Add the rows of an array, a sparse matrix or a frame. If any is bad, none is added."""
         with self._summariser.lock:
             check_time(t, self._summariser.state.settings.timed)
-            batch = Batch.fitting(X, self.features)
+            batch = Batch.fitting(X, self.features, self._summariser.features.missing)
             self._summariser.add(Arrival.checked(batch, weights, t))
 
     def merge(self, other: Summary) -> None:
@@ -141,6 +148,8 @@ def _line_up(incoming: Summariser, ours: Features) -> None:
     one_is_an_array = tuple(range(ours.width)) in (ours.names, theirs.names)
     if one_is_an_array and ours.width == theirs.width and set(ours.names).isdisjoint(theirs.names):
         incoming.rename(ours.names)
+        return
+    if ours.missing == "absent" and not set(ours.names).isdisjoint(theirs.names):
         return
     both_are_dense = not ours.sparse and not theirs.sparse
     if both_are_dense and ours.names and theirs.names and set(ours.names) != set(theirs.names):

@@ -1,22 +1,29 @@
 """From a summary to a clustering."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
-from .._kernels.forms import Matrix
+from .._kernels.forms import Matrix, join_rows
+from .._kernels.jit import Array
+from .._kernels.rows import doubles
 from .._kernels.threads import threads
 from .._rows.features import Features
 from .._solver.metrics import COSINE, EUCLIDEAN
 from .._solver.search import THOROUGH, Effort
 from .._summary.coordinator import Coordinator
 from .._summary.summariser import Summariser
-from .labels import in_label_order
-from .result import Clustering, centers_in, clustering_of
+from .._summary.view import View
+from .labels import heirs_of_labels
+from .result import Clustering, centers_as_given, centers_in, clustering_of
 
 # No centre can save most of a short text's cost, so on sparse rows gains this many times smaller
 # still matter.
 _SPARSE_FINENESS = 50
+# A view rounds to single precision. The radius grows by this share, so that the rows which set it
+# are not flagged when a labeller measures them in double precision.
+_VIEW_ROUNDING = 1e-5
 
 
 def solve(
@@ -43,24 +50,44 @@ def solve(
     if features.sparse:
         tolerance = max(effort.tolerance / _SPARSE_FINENESS, THOROUGH.tolerance)
         effort = effort._replace(tolerance=tolerance)
-    last_centers = _any_centers(features, previous)
 
     with threads(summariser.n_threads):
         snapshot = state.snapshot()
-        budget = state.budget(outlier_fraction, snapshot.points.weight)
+        view = snapshot.view
+        filled = snapshot.raw.seen_in(view.filling)
+        layer = filled.seen_in(view)
+        last_centers = _centers_seen(previous, features, view)
+        budget = state.budget(outlier_fraction, layer.points.weight)
         metric = COSINE if features.cosine else EUCLIDEAN
-        coordinator = Coordinator(snapshot, budget, state.rng(), metric)
+        coordinator = Coordinator(layer, budget, state.rng(), metric)
         solution = coordinator.solve(n_clusters, effort, last_centers)
 
-    heaviest_first = solution.by_weight()
-    centers = solution.centers[heaviest_first]
-    weights = solution.weights[heaviest_first]
+    # Put the centres in the order of their labels, and in the user's units.
+    order = solution.by_weight()
+    centers = solution.centers
+    if view.units is not None:
+        centers = view.restored_exactly(solution, filled.sampled)
+    centers = features.unscaled(centers[order])
+    weights = solution.weights[order]
     if last_centers is not None:
-        given_centers = _any_centers(features, init)
+        given_centers = _centers_seen(init, features, view)
         age = state.clock / max(state.memory, 1)
-        centers, weights = in_label_order(centers, weights, last_centers, given_centers, age)
+        heirs = heirs_of_labels(solution.centers[order], last_centers, given_centers, age)
+        if init is not None:  # its centres stand after the new ones
+            centers = join_rows([centers, _without_gaps(centers_as_given(features, init))])
+            weights = np.append(weights, np.zeros(len(init.weights)))
+        centers = centers[heirs]
+        weights = weights[heirs]
+    if view.n_values is not None and previous is not None and len(previous.weights):
+        last = _without_gaps(centers_as_given(features, previous))
+        centers = _with_silent_columns(centers, view.n_values == 0, last)
+
     radius = math.sqrt(solution.cutoff)
-    centers = features.unscaled(centers)
+    if view.units is not None:
+        radius *= 1 + _VIEW_ROUNDING
+        lengths = zip(features.names, view.units.lengths.tolist(), strict=True)
+        features = replace(features, scale_of={name: unit for name, unit in lengths if unit})
+    features = view.judged(features)
     return clustering_of(features, centers, weights, radius, solution.cost, summariser.n_threads)
 
 
@@ -71,7 +98,19 @@ def empty_clustering(summariser: Summariser) -> Clustering:
     return clustering_of(features, no_centers, np.empty(0), n_threads=summariser.n_threads)
 
 
-def _any_centers(features: Features, clustering: Clustering | None) -> Matrix | None:
+def _centers_seen(clustering: Clustering | None, features: Features, view: View) -> Matrix | None:
+    """Its centres as the solver sees them, if there are any."""
     if clustering is None or not len(clustering.weights):
         return None
-    return centers_in(features, clustering)
+    return doubles(view.applied(centers_in(features, clustering)))
+
+
+def _without_gaps(centers: Matrix) -> Matrix:
+    """Earlier centres may lack a feature, and are then 0 in it."""
+    return np.nan_to_num(centers) if isinstance(centers, np.ndarray) else centers
+
+
+def _with_silent_columns(centers: Array, silent: Array, last: Array) -> Array:
+    """In the columns of which no value is left, as of a dead sensor, the centres stay put."""
+    labels = np.arange(len(centers)) % len(last)  # a new label takes any old centre's place
+    return np.where(silent, last[labels], centers)

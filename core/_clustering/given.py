@@ -21,7 +21,8 @@ def checked_init(init: Any, n_clusters: int, form: Features) -> Clustering:
             raise ValueError(f"it has {batch.size} centres, but n_clusters is {n_clusters}")
         sparse = batch.width > MAX_FEATURES
         features = replace(form, names=batch.names, sparse=sparse, n_columns=batch.n_columns)
-        centers = features.unscaled(features.checked(batch, limited=False))
+        without_gaps = replace(features, missing=None)
+        centers = features.unscaled(without_gaps.checked(batch, limited=False))
     except (ValueError, TypeError) as error:
         raise ValueError(f"init: {error}") from None
     return clustering_of(features, centers, np.zeros(n_clusters))

@@ -3,7 +3,7 @@
 import numpy as np
 
 from .._kernels.distances import pairwise
-from .._kernels.forms import Matrix, join_rows, paired_distances
+from .._kernels.forms import Matrix, paired_distances
 from .._kernels.jit import Array
 from .result import Clustering, centers_in, labeller_of
 
@@ -16,25 +16,22 @@ _LAST_BESIDE_GIVEN = 0.25
 _NO_HEIR = -1
 
 
-def in_label_order(
-    centers: Matrix, weights: Array, last: Matrix, given: Matrix | None, age: float
-) -> tuple[Matrix, Array]:
-    """The new centres and their weights, each in the place of the `last` centre that it follows.
+def heirs_of_labels(centers: Matrix, last: Matrix, given: Matrix | None, age: float) -> Array:
+    """For each label, the new centre that follows the `last` one with that label.
 
-    If the user has `given` centres, each of those keeps a label, if need be with no weight. They
-    are forgotten as rows are: `age` is the length of the stream, over that of the model's memory.
+    If the user has `given` centres, each of those keeps a label, if need be with no rows. They are
+    forgotten as rows are: `age` is the length of the stream, over that of the model's memory.
     """
     move_costs = pairwise(last, centers) ** _MOVE_POWER
     if given is None:
-        heirs = _heirs_without_holes(move_costs)
-        return centers[heirs], weights[heirs]
+        return _heirs_without_holes(move_costs)
     given_share = 0.5 ** (age - 1)
     costs_from_given = pairwise(given, centers) ** _MOVE_POWER
     labels, matches = _matched(_LAST_BESIDE_GIVEN * move_costs + given_share * costs_from_given)
     # The given centres stand after the new ones, and a label with no match keeps its own.
     heirs = len(centers) + np.arange(len(last))
     heirs[labels] = matches
-    return join_rows([centers, given])[heirs], np.append(weights, np.zeros(len(last)))[heirs]
+    return heirs
 
 
 def _heirs_without_holes(move_costs: Array) -> Array:
@@ -63,7 +60,10 @@ def replaced_labels(old: Clustering, new: Clustering) -> Array:
     n_shared = min(len(old.weights), len(new.weights))
     if n_shared and old.radius:
         labeller = labeller_of(new)
-        old_centers = centers_in(labeller.features, old)
-        moves = np.sqrt(paired_distances(labeller.centers[:n_shared], old_centers[:n_shared]))
+        old_centers = centers_in(labeller.features, old)[:n_shared]
+        new_centers = labeller.centers[:n_shared]
+        if labeller.features.missing:  # a feature that is new says nothing of a move
+            old_centers = np.where(np.isnan(old_centers), new_centers, old_centers)
+        moves = np.sqrt(paired_distances(new_centers, old_centers))
         replaced[:n_shared] = moves > max(old.radius, new.radius)
     return replaced

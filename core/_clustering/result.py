@@ -116,10 +116,13 @@ class Clustering:
         # Centres that were only given, to start from, have no radius yet.
         radius = self.radius if self.radius or self.weights.any() else math.inf
         fitted_names = self.features if len(self.weights) else ()
-        return Labeller(centers, radius, features, fitted_names, self._metric, self._n_threads)
+        mean_distance = self.cost / self.weights.sum() if self.weights.any() else 0.0
+        return Labeller(
+            centers, radius, mean_distance, features, fitted_names, self._metric, self._n_threads
+        )
 
     def _batch(self, X: Any) -> Batch:
-        return Batch.fitting(X, self._labeller.fitted_names)
+        return Batch.fitting(X, self._labeller.fitted_names, self._form.missing)
 
 
 def _read_only_copy(values: Any) -> Array:
@@ -143,10 +146,15 @@ def kernel_form(clustering: Clustering) -> tuple[Features, Matrix]:
     return replace(clustering._form, names=tuple(names)), centers
 
 
+def centers_as_given(features: Features, clustering: Clustering) -> Matrix:
+    """Its centres, in other features but in the user's units."""
+    its_features, centers = kernel_form(clustering)
+    return features.adopted(centers, its_features.names)
+
+
 def centers_in(features: Features, clustering: Clustering) -> Matrix:
     """Its centres, in other features and in their scales."""
-    its_features, centers = kernel_form(clustering)
-    return features.scaled(features.adopted(centers, its_features.names))
+    return features.scaled(centers_as_given(features, clustering))
 
 
 def clustering_of(

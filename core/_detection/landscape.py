@@ -3,6 +3,9 @@
 The remoteness of a row is its distance to measure (Chazal, Cohen-Steiner and Mérigot): the mean
 squared distance to the nearest fifth of the weight. A smaller group stays remote, however dense.
 Its oddness is its squared distance from a cluster over that cluster's own spread, at the lowest.
+
+A row with gaps is measured by the values that it has. For each gap, its distance from a cluster
+gains an even share of that cluster's spread, as the cluster's own rows do on average.
 """
 
 from __future__ import annotations
@@ -12,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._kernels.jit import Array, kernel
-from .._kernels.rows import doubles, in_lanes, squared_distance
+from .._kernels.rows import doubles, in_lanes, squared_distance, squared_distance_with_gaps
 from .._rows.units import Units
 
 # The share of the weight that remoteness averages over. A new mode is an outlier until it has
@@ -37,7 +40,7 @@ class Breakdown(NamedTuple):
     """How one row's measures came about."""
 
     oddness: float
-    squared_offsets: Array  # (k, d): from each centre, in units
+    squared_offsets: Array  # (k, d): from each centre, in units; NaN for a gap
     parts: Array  # (k,): each cluster's part of the nearest weight. They add up to 1.
 
 
@@ -112,18 +115,27 @@ def _measure(
         scratch[_ROW, feature] = 0.0
     for row in range(len(rows)):
         # Bring the row into units, just as `Units.applied` does.
+        n_gaps = 0
         for feature in range(rows.shape[1]):
             deviation = rows[row, feature] - geometry[_ORIGINS, feature]
             value = deviation * geometry[_FACTORS, feature]
             limit = geometry[_LIMITS, feature]
             scratch[_ROW, feature] = np.float32(max(-limit, min(value, limit)))
+            if np.isnan(value):
+                scratch[_ROW, feature] = np.nan
+                n_gaps += 1
 
         # Its mean squared distance to a cluster's rows is that to the centre, plus the spread.
         oddness = np.inf
         for cluster in range(n_clusters):
-            distance = squared_distance(geometry, _FIRST_CENTER + cluster, scratch, _ROW)
-            distance += new_distance
+            center = _FIRST_CENTER + cluster
             spread = statistics[_SPREADS, cluster]
+            if n_gaps:
+                distance = squared_distance_with_gaps(scratch, _ROW, geometry, center)
+                distance += spread * n_gaps / rows.shape[1]
+            else:
+                distance = squared_distance(geometry, center, scratch, _ROW)
+            distance += new_distance
             scratch[_DISTANCES, cluster] = distance + spread
             scratch[_PARTS, cluster] = 0.0
             oddness = min(oddness, distance / spread)

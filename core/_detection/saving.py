@@ -1,11 +1,14 @@
 """A scorer, to and from the documents of the file format."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from .._rows.features import Features
 from .._rows.units import Units
 from .._storage.arrays import amounts, plain_rows
 from .._storage.container import Document, require
+from .._storage.documents import with_unjudged
 from .blend import Blend
 from .landscape import Landscape
 from .scorer import Scorer
@@ -27,6 +30,8 @@ def scorer_document(scorer: Scorer) -> Document:
         "spreads": landscape.spreads,
         "n_rows": landscape.n_rows,
         "blend": tuple(scorer.blend),
+        "threshold": scorer.threshold.squared_score,
+        "unjudged": scorer.features.unjudged,
     }
 
 
@@ -44,6 +49,8 @@ def scorer_from(document: Document, features: Features, n_threads: int | None) -
     (n_rows,) = amounts(np.array([document["n_rows"]], float), 1).tolist()
     blend = Blend._make(amounts(np.array(document["blend"], float), len(Blend._fields)).tolist())
     landscape = Landscape(units, centers, shares, spreads, n_rows)
-    known_features = Features(features.names[:width])
-    # The saved blend is already divided by the threshold.
-    return Scorer(landscape, blend, Threshold(1.0), known_features, n_threads)
+    known_features = with_unjudged(replace(features, names=features.names[:width]), document)
+    # In version 2 the blend was already divided by the threshold.
+    threshold = Threshold(float(document.get("threshold", 1.0)))
+    require(0 < threshold.squared_score < np.inf, _MALFORMED)
+    return Scorer(landscape, blend, threshold, known_features, n_threads)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from .._judge import Judge
@@ -47,7 +49,9 @@ class Scorer(Judge):
         n_threads: int | None,
     ) -> None:
         self.landscape = landscape
-        self.blend = blend.divided_by(threshold.squared_score)
+        self.blend = blend
+        self.threshold = threshold
+        self._relative_blend = blend.divided_by(threshold.squared_score)
         self.features = features
         self.fitted_names = features.names
         self.radius = 1.0
@@ -55,9 +59,11 @@ class Scorer(Judge):
 
     def one(self, x: Row, nearest: bool = False) -> tuple[int, float]:
         packed, unknown = self.features.pack(x)
-        n_new_features = sum(1 for value in unknown.values() if value) if unknown else 0
+        n_new_features = 0
+        if unknown:
+            n_new_features = sum(1 for value in self.features.to_judge(unknown).values() if value)
         remoteness, oddness = self.landscape.measure_one(packed, n_new_features)
-        score = self.blend.squared_score(remoteness, oddness) ** 0.5
+        score = self._relative_blend.squared_score(remoteness, oddness) ** 0.5
         return (OUTLIER if score > 1 and not nearest else _INLIER), score
 
     def contributions(self, x: Row) -> Entries:
@@ -65,18 +71,21 @@ class Scorer(Judge):
         packed, unknown = self.features.pack(x)
         spreads = self.landscape.spreads
         oddness, squared_offsets, parts = self.landscape.break_down(packed)
-        cluster_weights = self.blend.remoteness_weight * parts
-        least_odd = (squared_offsets.sum(axis=1) / spreads).argmin()
-        cluster_weights[least_odd] += self.blend.oddness_rate(oddness) / spreads[least_odd]
+        cluster_weights = self._relative_blend.remoteness_weight * parts
+        least_odd = (np.nansum(squared_offsets, axis=1) / spreads).argmin()
+        cluster_weights[least_odd] += (
+            self._relative_blend.oddness_rate(oddness) / spreads[least_odd]
+        )
 
         by_column = (cluster_weights @ squared_offsets).tolist()
-        contributions = dict(zip(self.features.names, by_column, strict=True))
+        named = zip(self.features.names, by_column, strict=True)
+        contributions = {name: part for name, part in named if not math.isnan(part)}
         of_a_new_feature = self.landscape.n_rows * float(cluster_weights.sum())
-        for name, value in (unknown or {}).items():
+        for name, value in self.features.to_judge(unknown or {}).items():
             contributions[name] = of_a_new_feature if value else 0.0
         return contributions
 
     def measure(self, rows: Matrix) -> tuple[Array, Array]:
         measures = self.landscape.measure(rows)
-        squares = self.blend.squared_score(measures.remoteness, measures.oddness)
+        squares = self._relative_blend.squared_score(measures.remoteness, measures.oddness)
         return np.full(len(rows), _INLIER), squares

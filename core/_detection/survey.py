@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from .._kernels.rows import doubles
 from .._kernels.sums import totals
 from .._kernels.threads import threads
 from .._rows.units import Units
@@ -10,7 +9,6 @@ from .._solver.lloyd import Solution
 from .._solver.points import Points
 from .._solver.search import UPDATE
 from .._summary.coordinator import Coordinator
-from .._summary.layer import units_of
 from .._summary.state import State
 from .._summary.summariser import Summariser
 from .blend import Blend
@@ -45,34 +43,36 @@ def survey(summariser: Summariser, n_new_rows: int) -> Scorer | None:
 
 
 def _scorer(state: State, n_new_rows: int, n_threads: int | None) -> Scorer | None:
-    layer = state.snapshot()
-    rng = state.rng()
+    snapshot = state.snapshot()
+    layer = snapshot.raw
     sample = layer.sampled
     total_weight = layer.points.weight
     # As many rows of equal weight would say as much as the sample does.
     n_rows = 1 / float(np.square(sample.weights / total_weight).sum())
-    units = units_of(sample, rng)
+    units = snapshot.view.units
+    assert units is not None
     if max(round(n_rows), n_new_rows) < _warm_up_rows(sample, units):
         return None
 
-    in_units = layer.arranged(lambda rows: doubles(units.applied(rows)))
     n_clusters = min(_FEWEST_CLUSTERS + round(n_rows) // _ROWS_FOR_A_CLUSTER, MOST_CLUSTERS)
-    coordinator = Coordinator(in_units, _TRIMMED_SHARE * total_weight, rng)
+    coordinator = Coordinator(snapshot.seen(), _TRIMMED_SHARE * total_weight, state.rng())
     solution = coordinator.solve(n_clusters, _EFFORT)
     landscape = _landscape(solution, units, total_weight, n_rows)
 
-    measures = landscape.measure(sample.rows)
+    # The sampled rows are measured as later ones will be, with their gaps.
+    features = snapshot.view.judged(state.features)
+    measures = landscape.measure(features.without_unjudged(sample.rows))
     blend = Blend.fitted(measures, sample.weights, total_weight)
     squares = blend.squared_score(measures.remoteness, measures.oddness)
     share = state.settings.outlier_fraction
     threshold = Threshold.fitted(
         squares, measures.remoteness, sample.weights, solution.labels, share
     )
-    return Scorer(landscape, blend, threshold, state.features, n_threads)
+    return Scorer(landscape, blend, threshold, features, n_threads)
 
 
 def _warm_up_rows(sample: Points, units: Units) -> int:
-    n_varied = (sample.rows != units.origins).any(axis=1).sum()
+    n_varied = (np.abs(sample.rows - units.origins) > 0).any(axis=1).sum()
     return _WARM_UP_ROWS if n_varied >= _WARM_UP_ROWS / 2 else _WARM_UP_ROWS_IF_ALIKE
 
 

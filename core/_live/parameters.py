@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, fields
 from datetime import timedelta
 from typing import Any
@@ -21,15 +21,19 @@ class Parameters:
     window: int | timedelta | None = None
     seed: int | None = None
     size: int | None = None
-    scales: Mapping[Any, float] | None = None
+    scales: Mapping[Any, float] | str | None = None
     on_invalid: str = "raise"
     n_threads: int | None = None
     metric: str = "euclidean"
     init: Any = None
+    missing: str | None = None
+    time: Hashable | None = None
 
     def __post_init__(self) -> None:
         if self.on_invalid not in ("raise", "skip"):
             raise ValueError(f"on_invalid must be 'raise' or 'skip', not {self.on_invalid!r}")
+        if isinstance(self.time, bool | timedelta) or not isinstance(self.time, Hashable):
+            raise ValueError(f"time must name the key that has a row's time, not be {self.time!r}")
 
     @classmethod
     def among(cls, attributes: Mapping[str, Any]) -> Parameters:
@@ -40,13 +44,10 @@ class Parameters:
     @classmethod
     def behind(cls, summariser: Summariser, seed: int | None, on_invalid: str) -> Parameters:
         """Those that would have made this summariser."""
-        return cls(
-            **summariser.state.settings.arguments(),
-            seed=seed,
-            scales=dict(summariser.features.scale_of) or None,
-            on_invalid=on_invalid,
-            n_threads=summariser.n_threads,
-        )
+        arguments = summariser.state.settings.arguments()
+        if summariser.features.scale_of:
+            arguments["scales"] = dict(summariser.features.scale_of)
+        return cls(**arguments, seed=seed, on_invalid=on_invalid, n_threads=summariser.n_threads)
 
     def settings(self) -> Settings:
         return Settings.checked(
@@ -56,4 +57,6 @@ class Parameters:
             half_life=self.half_life,
             window=self.window,
             metric=self.metric,
+            scales=self.scales,
+            missing=self.missing,
         )

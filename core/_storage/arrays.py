@@ -47,6 +47,17 @@ def plain_rows(saved: Any, features: Features, limit: float = _MAX_SAVED_VALUE) 
     return rows
 
 
+def learned_rows(saved: Any, features: Features) -> Matrix:
+    """The same for rows as they came, which may have gaps if the features take them."""
+    if not features.missing:
+        return plain_rows(saved, features)
+    rows = _dense_rows(saved, features.width)
+    is_gap = np.isnan(rows)
+    require(not is_gap.all(axis=1).any(), "a row has no value")
+    plain_rows(np.where(is_gap, 0.0, rows), features)
+    return rows
+
+
 def _dense_rows(rows: Array, max_width: int) -> Array:
     require(rows.dtype.kind == "f" and rows.ndim == 2, "an array of rows is malformed")
     require(rows.shape[1] <= max_width, "rows are wider than the list of features")
@@ -67,7 +78,7 @@ def _sparse_rows(document: Document, max_width: int) -> Sparse:
 
 def weighted_rows(document: Document, features: Features) -> tuple[Matrix, Array]:
     """A document's `rows` and its `weights`, which must be above 0."""
-    rows = plain_rows(document["rows"], features)
+    rows = learned_rows(document["rows"], features)
     weights = amounts(document["weights"], len(rows))
     require(weights.all(), "a weight is 0")
     return rows, weights

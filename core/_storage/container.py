@@ -17,7 +17,7 @@ import numpy as np
 from .._kernels.jit import Array
 
 MAGIC = b"TRIMSTRM"
-VERSION = 2
+VERSION = 3
 _PREFIX = struct.Struct("<8sIQQ")  # magic, version, bytes of header, bytes of body
 _CHECKSUM = struct.Struct("<I")
 # No other type is read, so that a file cannot make an array of Python's objects.

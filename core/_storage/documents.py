@@ -4,13 +4,14 @@
 """
 
 from collections.abc import Hashable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from .._kernels.rows import doubles
 from .._rows.features import Features
-from .._rows.parameters import checked_scales, whole_number
+from .._rows.parameters import checked_missing, checked_scales, whole_number
 from .._rows.times import LATEST
 from .._rows.values import MAX_COLUMNS, MAX_FEATURES
 from .._summary.buffer import Buffer
@@ -20,10 +21,8 @@ from .._summary.settings import Settings
 from .._summary.state import State
 from .arrays import amounts, plain_rows, rows_document, weighted_rows
 from .container import Document, require
-from .migrations import stack_of_version_1, summary_in_version_2
+from .migrations import stack_of_version_1, summary_in_version_2, summary_in_version_3
 from .panes import pane_document, stack_from
-
-_DETECTOR_METRIC = "standardised"  # in a file, it stands for all the settings of a detector
 
 # A file with a number past one of these limits is damaged.
 # The depth is a running mean of the non-zeros in a row, so it gets a margin for rounding.
@@ -42,23 +41,36 @@ def features_document(features: Features) -> Document:
         "scales": list(features.scale_of.items()),  # as pairs, since JSON's keys can only be text
         "sparse": features.sparse,
         "n_columns": features.n_columns,
+        "missing": features.missing,
+        "unjudged": features.unjudged,
     }
 
 
 def features_from(document: Document, cosine: bool = False) -> Features:
-    names = tuple(map(_name_from, document["features"]))
+    names = tuple(map(name_from, document["features"]))
     n_columns = document["n_columns"]
     require(len(set(names)) == len(names), "a feature is named twice")
     sparse = bool(document["sparse"])
     whole_number("n_columns", n_columns, 0, MAX_COLUMNS if sparse else 0)
-    scale_of = checked_scales({_name_from(name): scale for name, scale in document["scales"]})
-    return Features(names, scale_of, cosine, sparse, n_columns)
+    scale_of = checked_scales({name_from(name): scale for name, scale in document["scales"]})
+    missing = checked_missing(document.get("missing"))  # earlier versions had no gaps
+    require(not missing or not (sparse or cosine), "these rows can have no gaps")
+    return with_unjudged(Features(names, scale_of, cosine, sparse, n_columns, missing), document)
 
 
-def _name_from(saved: Any) -> Hashable:
+def with_unjudged(features: Features, document: Document) -> Features:
+    """With those that the document says have no say in judging."""
+    unjudged = tuple(map(name_from, document.get("unjudged", ())))
+    if not unjudged:
+        return features
+    require(features.missing and set(unjudged) <= set(features.names), "a feature is unknown")
+    return replace(features, unjudged=unjudged)
+
+
+def name_from(saved: Any) -> Hashable:
     """JSON turns a tuple into a list. A list is never a name, so each one was a tuple."""
     if isinstance(saved, list):
-        return tuple(map(_name_from, saved))
+        return tuple(map(name_from, saved))
     return saved
 
 
@@ -82,8 +94,14 @@ def state_from(document: Document, version: int) -> State:
     """The state of a summary, from a document of this format version."""
     if version == 1:
         document = summary_in_version_2(document)
+    if version <= 2:
+        document = summary_in_version_3(document)
     settings = _settings_from(document["settings"])
     features = features_from(document, cosine=settings.metric == "cosine")
+    fits_settings = features.missing == settings.missing and not features.unjudged
+    require(
+        fits_settings and not (features.sparse and settings.dense_only), "the features are wrong"
+    )
     require(0 <= document["depth"] <= _MAX_DEPTH, "the depth is out of range")
     return State(
         settings=settings,
@@ -103,18 +121,20 @@ def _settings_document(settings: Settings) -> Document:
         "size": settings.size,
         "half_life": settings.half_life,
         "window": settings.window,
-        "metric": _DETECTOR_METRIC if settings.auto_units else settings.metric,
+        "metric": settings.metric,
         "timed": settings.timed,
+        "auto_units": settings.auto_units,
+        "missing": settings.missing,
+        "detector": settings == settings.for_detection(),
     }
 
 
 def _settings_from(document: Document) -> Settings:
     """The settings turn back into a user's arguments, so that they pass the same checks."""
-    arguments = Settings(**document).arguments()
-    if document["metric"] == _DETECTOR_METRIC:
-        arguments = {**arguments, "metric": "euclidean"}
-        return Settings.checked(**arguments).for_detection()
-    return Settings.checked(**arguments)
+    fields = dict(document)
+    is_a_detector = fields.pop("detector")
+    settings = Settings.checked(**Settings(**fields).arguments())
+    return settings.for_detection() if is_a_detector else settings
 
 
 def _history_from(

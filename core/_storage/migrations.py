@@ -28,6 +28,15 @@ def summary_in_version_2(old: Document) -> Document:
     }
 
 
+def summary_in_version_3(old: Document) -> Document:
+    """Version 2 knew a detector by a metric of its own. Its layers do not say their units."""
+    settings = old["settings"]
+    is_a_detector = settings["metric"] == "standardised"
+    added = {"auto_units": is_a_detector, "missing": None, "detector": is_a_detector}
+    metric = "euclidean" if is_a_detector else settings["metric"]
+    return {**old, "settings": {**settings, **added, "metric": metric}}
+
+
 def stack_of_version_1(pane: Document, features: Features) -> Stack:
     """The pane's blocks of representatives, and its samples of raw rows, as one layer."""
     blocks = pane["blocks"]

@@ -14,7 +14,7 @@ from .._solver.points import Points
 from .._summary.layer import Layer
 from .._summary.sample import N_TIERS, Sample
 from .._summary.stack import Stack
-from .arrays import amounts, indices, plain_rows, rows_document, weighted_rows
+from .arrays import amounts, indices, learned_rows, rows_document, weighted_rows
 from .container import Document, require
 
 
@@ -29,6 +29,7 @@ def _layer_document(layer: Layer) -> Document:
         "spreads": layer.points.spreads,
         "reaches": layer.reaches,
         "level": layer.level,
+        "units": layer.units,
         "sample": _sample_document(layer.sample),
     }
 
@@ -54,7 +55,11 @@ def _layer_from(document: Document, features: Features, exact_sample: bool) -> L
     sample = _sample_from(document["sample"], points, features, exact_sample)
     reaches = amounts(document["reaches"], points.size)
     level = whole_number("level", document["level"], 0)
-    return Layer(points, reaches, sample, level)
+    units = document.get("units")
+    if units is not None:
+        require(not features.sparse, "sparse rows have no units")
+        amounts(units, points.rows.shape[1])
+    return Layer(points, reaches, sample, level, units)
 
 
 def points_from(document: Document, features: Features) -> Points:
@@ -70,7 +75,7 @@ def _sample_from(
 ) -> Sample:
     codes = document["codes"]
     if exact_sample:
-        codes = plain_rows(codes, features)
+        codes = learned_rows(codes, features)
     n_rows, width = codes.shape
     steps = amounts(document["steps"], n_rows)
     weights = amounts(document["weights"], n_rows)

@@ -75,6 +75,12 @@ class Buffer(NamedTuple):
             row_storage = self._with_dense_rows(rows, capacity)
         return Buffer(row_storage, mark_storage, new_size, self.width)
 
+    def with_last_times(self, times: Array) -> Buffer:
+        """With other times for the last rows. The marks are copied, as a state never changes."""
+        marks = self.mark_storage.copy()
+        marks[_TIMES, self.size - len(times) : self.size] = times
+        return self._replace(mark_storage=marks)
+
     def widened(self, width: int) -> Buffer:
         """With more columns, which are 0 in the rows so far."""
         storage = self.row_storage

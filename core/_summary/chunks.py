@@ -14,17 +14,18 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._kernels.forms import Matrix
+from .._kernels.forms import Matrix, join_rows
 from .._kernels.jit import Array
 from .._kernels.threads import in_order
 from .._solver.points import Points
 from .buffer import Buffer
 from .history import History, ReducedPiece
-from .layer import Layer, units_of
+from .layer import Layer
 from .limits import LEAST_SAMPLE, Limits
-from .reduction import reduced, reduced_in_units
+from .reduction import reduced, reduced_in_view
 from .seeds import Seeds, near_seeds, shared_or_new_seeds
 from .settings import Settings
+from .view import View, has_gaps
 
 # Rows. Shorter pieces would give more threads work, but each pays for a probe and makes a layer.
 _LONGEST_PIECE = 2**17
@@ -73,6 +74,13 @@ class Chunk(NamedTuple):
             positions = self.positions[selection]
         times = None if self.times is None else self.times[selection]
         return Chunk(self.read, positions, self.weights[selection], times)
+
+    def followed_by(self, other: Chunk) -> Chunk:
+        """The rows of both, in a copy. They must have times."""
+        assert self.times is not None and other.times is not None
+        rows = join_rows([self.rows(), other.rows()])
+        weights = np.append(self.weights, other.weights)
+        return Chunk.of(Buffer.of(rows, weights, np.append(self.times, other.times)))
 
     def rows(self) -> Matrix:
         if isinstance(self.positions, range):  # a slice needs no copy
@@ -131,7 +139,6 @@ class Reducer(NamedTuple):
     settings: Settings
     limits: Limits
     seed: int
-    auto_units: bool  # whether each piece is grouped in units of its own, and so shares no seeds
     longest_raw: int  # a piece of no more rows is kept as it is
     imposed: Seeds | None = None  # every piece gathers around these, in the rows' given units
 
@@ -166,10 +173,14 @@ class Reducer(NamedTuple):
 
     def _renews_seeds(self, piece: Chunk, clock: int) -> bool:
         """Shared seeds are renewed at fixed counts of rows, so no piece waits for another's end."""
-        if self.auto_units or self.imposed is not None or piece.size <= self.longest_raw:
+        if self.settings.auto_units:  # each piece has units of its own, and so seeds of its own
+            return False
+        if self.imposed is not None or piece.size <= self.longest_raw:
             return False
         period = _PIECES_SHARING_SEEDS * min(self.limits.chunk, _LONGEST_PIECE)
-        return clock % period < piece.size
+        if clock % period >= piece.size:
+            return False
+        return not (self.settings.missing and has_gaps(piece.rows()))
 
     def _reduce(self, job: _Job) -> ReducedPiece:
         """Read a piece's rows, and make its layer. This runs on any thread."""
@@ -186,8 +197,10 @@ class Reducer(NamedTuple):
         quota = self.limits.quota
         rng = job.rng
         full_sample = self.limits.sample
-        if self.auto_units and self.imposed is None:
-            reduction = reduced_in_units(points, units_of(points, rng), quota, rng)
+        if self.settings.auto_units or (self.settings.missing and has_gaps(points.rows)):
+            view = View.roughly_of(points, self.settings, rng)
+            imposed = None if self.imposed is None else self.imposed.rows
+            reduction = reduced_in_view(points, view, quota, rng, imposed)
         else:
             seeds = job.seeds or shared_or_new_seeds(points, job.shared, quota.n_near_seeds, rng)
             reduction = reduced(points, seeds.rows, quota, rng)

@@ -18,13 +18,14 @@ from .seeds import Seeds
 from .settings import Settings
 from .state import State
 from .vocabulary import as_sparse, rearranged, suits_sparse, without_unused_names
+from .wrong_times import N_VOTERS, mended
 
 # The last word of the seed of a stack's generator. Those of `chunks` and `State` have others.
 _STACK_STREAM = 1
 
 
 def with_names(state: State, names: Sequence[Hashable], depth: float | None = None) -> State:
-    """With any of these features that are new. They are 0 in earlier rows.
+    """With any of these features that are new. Earlier rows count as lacking them.
 
     `depth` is the mean count of non-zeros, for rows that came in a sparse form.
     """
@@ -39,6 +40,8 @@ def with_names(state: State, names: Sequence[Hashable], depth: float | None = No
         # Wider rows have shorter chunks, which the waiting rows may already fill.
         if state.buffer.size >= dense_limits(settings, features.width).chunk:
             state = flushed(state)
+    if features.missing == "absent":  # a narrower row would count as 0 in the new columns
+        return rearranged(state, features, partial(features.arranged, names=state.features.names))
     return state._replace(features=features, buffer=state.buffer.widened(features.width))
 
 
@@ -80,7 +83,7 @@ def with_summary(state: State, other: State) -> State:
     other = rearranged(other, features, partial(features.arranged, names=theirs.names))
 
     history = _merged_histories(state.history, other.history, settings)
-    history = history.within(state.limits, features.width, state.auto_units, state.rng())
+    history = history.within(state.limits, features.width, state.settings, state.rng())
     state = state._replace(history=history, weighted=state.weighted or other.weighted)
     state = _appended(state, other.waiting)
     return without_unused_names(state)
@@ -123,21 +126,56 @@ def _appended(state: State, rows: Chunk, seeds: Array | None = None) -> State:
     """Summarise every chunk that fills, and let the other rows wait."""
     weighted = state.weighted or bool((rows.weights != 1).any())
     longest = state.limits.chunk
-    chunks, rest = _cut_into_chunks(state, rows, longest)
+    n_held_back = 0
+    if state.settings.timed:
+        # A row is summarised only once its followers have had their say on its time.
+        n_held_back = N_VOTERS
+        state, rows = _with_times_mended(state, rows)
+        state, rows = _without_overhang(state, rows, longest)
+    chunks, rest = _cut_into_chunks(state, rows, longest, n_held_back)
     if chunks:
         state = _with_chunks_summarised(state, chunks, seeds)
-    buffer = state.buffer.appended(rest.rows(), rest.weights, rest.times, full_size=longest)
+    buffer = state.buffer.appended(rest.rows(), rest.weights, rest.times, longest + n_held_back)
     return state._replace(buffer=buffer, weighted=weighted)
 
 
-def _cut_into_chunks(state: State, rows: Chunk, longest: int) -> tuple[list[Chunk], Chunk]:
+def _with_times_mended(state: State, rows: Chunk) -> tuple[State, Chunk]:
+    """Settle the times of the last waiting rows, and of all but the last of the new ones."""
+    if rows.times is None:  # there are no rows
+        return state, rows
+    buffer = state.buffer
+    waiting_times = np.empty(0) if buffer.times is None else buffer.times
+    unsettled = waiting_times[-N_VOTERS:]
+    now = waiting_times[:-N_VOTERS].max(initial=state.history.now)
+    times, correction = mended(np.append(unsettled, rows.times), now, state.settings.span)
+    if correction is None:
+        return state, rows
+    if len(unsettled):
+        buffer = buffer.with_last_times(times[: len(unsettled)])
+    state = state._replace(buffer=buffer, correction=correction)
+    return state, rows._replace(times=times[len(unsettled) :])
+
+
+def _without_overhang(state: State, rows: Chunk, longest: int) -> tuple[State, Chunk]:
+    """Rows that were held back beyond a full chunk belong to the next one, with the new rows."""
+    if state.buffer.size <= longest or rows.size == 0:
+        return state, rows
+    chunk = state.waiting.only(slice(longest))
+    overhang = state.waiting.only(slice(longest, None))
+    buffer = Buffer.of(chunk.rows(), chunk.weights, chunk.times)
+    return state._replace(buffer=buffer), overhang.followed_by(rows)
+
+
+def _cut_into_chunks(
+    state: State, rows: Chunk, longest: int, n_held_back: int
+) -> tuple[list[Chunk], Chunk]:
     """The full chunks that the waiting rows and these make, and the rest of these."""
     settings = state.settings
     buffer = state.buffer
     chunks = []
     start = 0
     end = max(_chunk_length(settings, state.history.clock, longest) - buffer.size, 0)
-    while end <= rows.size:
+    while end + n_held_back <= rows.size:
         chunks.append(rows.only(slice(start, end)))
         start = end
         end += _chunk_length(settings, state.clock + start, longest)
@@ -171,13 +209,13 @@ def _with_chunks_summarised(state: State, chunks: list[Chunk], seeds: Array | No
         imposed = Seeds(seeds[:most_seeds])
     # A reduction may leave half the size, so a piece that is no longer is not worth one.
     longest_raw = limits.size // 2
-    reducer = Reducer(state.settings, limits, state.seed, state.auto_units, longest_raw, imposed)
+    reducer = Reducer(state.settings, limits, state.seed, longest_raw, imposed)
 
     history = state.history
     for piece in reducer.pieces(chunks, history):
         history = history.followed_by(piece, state.settings)
         rng = np.random.default_rng([state.seed, history.clock, _STACK_STREAM])
-        history = history.within(limits, state.features.width, state.auto_units, rng)
+        history = history.within(limits, state.features.width, state.settings, rng)
     return state._replace(history=history, buffer=_empty_buffer(state.features))
 
 

@@ -98,8 +98,8 @@ class History(NamedTuple):
         return self._replace(panes=tuple(panes))
 
     def within(
-        self, limits: Limits, width: int, auto_units: bool, rng: np.random.Generator
+        self, limits: Limits, width: int, settings: Settings, rng: np.random.Generator
     ) -> History:
         """With each pane reduced as far as the limits require."""
-        panes = [(end, within(stack, limits, width, auto_units, rng)) for end, stack in self.panes]
+        panes = [(end, within(stack, limits, width, settings, rng)) for end, stack in self.panes]
         return self._replace(panes=tuple(panes))

@@ -11,16 +11,19 @@ from .._kernels.forms import Matrix, join_rows, paired_distances
 from .._kernels.jit import Array
 from .._kernels.rows import doubles
 from .._kernels.sparse import Sparse
-from .._rows.units import Units
-from .._solver.points import Points, draw_evenly
+from .._solver.points import Points
 from .limits import Quota
-from .reduction import Reduction, reduced, reduced_in_units
+from .reduction import Reduction, reduced, reduced_in_view
 from .sample import Sample
 from .seeds import near_seeds
+from .settings import Settings
+from .view import View
 
-# Units come from at most this many rows. Each column of them is sorted twice, and a unit that is
-# off by a few hundredths does no harm.
-_ROWS_FOR_UNITS = 2048
+# A spread or a reach grows at most this much when the units move, which keeps it finite.
+_MOST_STRETCH = 1e6
+# With fewer sampled values in a column, some cluster may have none. The representatives miss no
+# row, so they then serve as donors too.
+_AMPLE_VALUES = 256
 
 
 class Layer(NamedTuple):
@@ -28,6 +31,9 @@ class Layer(NamedTuple):
     reaches: Array  # for each: none of its rows is farther from it
     sample: Sample
     level: int = 0  # how many reductions lie behind it; at 0 the rows are their own representatives
+    # If its rows were grouped in units of their own: the `Units.lengths` that its spreads and
+    # reaches are measured in.
+    units: Array | None = None
 
     @classmethod
     def of_raw(cls, rows: Points, exact_sample: bool = False) -> Layer:
@@ -46,7 +52,7 @@ class Layer(NamedTuple):
     ) -> Layer:
         """The representatives that raw rows were reduced to, with about `n_sampled` of the rows."""
         sample = Sample.drawn(rows, reduction, n_sampled, exact_sample, rng)
-        return cls(reduction.points, reduction.reaches, sample, level=1)
+        return cls(reduction.points, reduction.reaches, sample, level=1, units=reduction.units)
 
     @classmethod
     def joined(cls, layers: Sequence[Layer], width: int) -> Layer:
@@ -70,11 +76,11 @@ class Layer(NamedTuple):
         weights = self.sample.weights
         return Points.raw(rows, weights * (self.points.weight / weights.sum()))
 
-    def reduced(self, quota: Quota, auto_units: bool, rng: np.random.Generator) -> Layer:
-        """The same rows, with fewer representatives."""
+    def reduced(self, quota: Quota, view: View, rng: np.random.Generator) -> Layer:
+        """The same rows, with fewer representatives. Its spreads must be in the view's units."""
         old = self.points
-        if auto_units:
-            reduction = reduced_in_units(old, units_of(self.sampled, rng), quota, rng)
+        if view.changes_rows:
+            reduction = reduced_in_view(old, view, quota, rng)
         else:
             seeds = near_seeds(old.take, old.weights, quota.n_near_seeds, rng)
             reduction = reduced(old, seeds.rows, quota, rng)
@@ -82,12 +88,37 @@ class Layer(NamedTuple):
         heirs = reduction.owners
 
         # A row is no farther from the heir than its old reach, plus the way from there to the heir.
-        shifts = np.sqrt(paired_distances(old.rows, new.rows[heirs]))
+        shifts = np.sqrt(paired_distances(view.applied(old.rows), view.applied(new.rows)[heirs]))
         reaches = np.zeros(new.size)
         np.maximum.at(reaches, heirs, self.reaches + shifts)
 
         sample = self.sample.handed_over(old.rows, new.rows, heirs)
-        return Layer(new, reaches, sample, self.level + 1)
+        return Layer(new, reaches, sample, self.level + 1, reduction.units)
+
+    def seen_in(self, view: View) -> Layer:
+        """The layer as the kernels take it. Its spreads must be in the view's units."""
+        if not view.changes_rows:
+            return self
+        rows = doubles(view.applied(self.points.rows))
+        codes = doubles(view.applied(self.sample.codes)) if self.level else rows
+        return self._replace(
+            points=self.points._replace(rows=rows), sample=self.sample._replace(codes=codes)
+        )
+
+    def stretches(self, units: Array) -> tuple[float, float]:
+        """The factors on its spreads and on its reaches, if they were measured in `units`.
+
+        A cell is taken to be round in the units that it was made in. The reach stays a bound.
+        """
+        if self.units is None:
+            return 1.0, 1.0
+        old = self.units[self.units > 0]
+        new = units[: len(self.units)][self.units > 0]
+        if not len(old):  # no column varied, so the spreads are 0
+            return 1.0, 1.0
+        ratios = old / np.maximum(new, old / _MOST_STRETCH)
+        ratios[new == 0] = 1.0  # it has stopped varying, and has no unit to compare
+        return float(np.square(ratios).mean()), float(ratios.max())
 
     def decayed(self, factor: float, least_weight: float) -> Layer:
         """Every weight times `factor`, without whatever then weighs under `least_weight`."""
@@ -102,22 +133,50 @@ class Layer(NamedTuple):
         sample = sample.only(np.flatnonzero(rows_kept), sample.weights[rows_kept])
         new_positions = points_kept.cumsum(dtype=np.int32) - 1
         sample = sample._replace(owners=new_positions[sample.owners])
-        return Layer(points, self.reaches[points_kept], sample, self.level)
+        return self._replace(points=points, reaches=self.reaches[points_kept], sample=sample)
 
     def arranged(self, arrange: Callable[[Matrix], Matrix]) -> Layer:
-        """The same rows, with their columns moved, and perhaps as sparse ones.
-
-        `arrange` also gets the sample's codes. So it may change values only if the sample is exact.
-        """
+        """The same rows, with their columns moved, and perhaps as sparse ones."""
         rows = arrange(self.points.rows)
         codes = self.sample.codes
         if isinstance(rows, Sparse):  # a sparse sample is exact, so a coded one must be decoded
             codes = doubles(self.sample.rows(self.points.rows))
         # A raw layer may have one matrix for both, which is then arranged only once.
         codes = rows if codes is self.points.rows else arrange(codes)
-        return self._replace(
-            points=self.points._replace(rows=rows), sample=self.sample._replace(codes=codes)
-        )
+        units = None if self.units is None else np.nan_to_num(arrange(self.units[None])[0])
+        points = self.points._replace(rows=rows)
+        return self._replace(points=points, sample=self.sample._replace(codes=codes), units=units)
+
+
+def joined_with_view(
+    layers: Sequence[Layer], width: int, settings: Settings, rng: np.random.Generator
+) -> tuple[Layer, View]:
+    """The layers as one, and the view of its sample. Its spreads and reaches are in that view."""
+    joined = Layer.joined(layers, width)
+    if not settings.has_views:
+        return joined, View()
+    view = View.of(_evidence(joined, settings), settings, rng)
+    units = view.lengths
+    if units is None:
+        return joined, view
+    sizes = [layer.points.size for layer in layers]
+    stretches = np.repeat([layer.stretches(units) for layer in layers], sizes, axis=0)
+    on_spreads, on_reaches = stretches.T
+    points = joined.points._replace(spreads=joined.points.spreads * on_spreads)
+    return joined._replace(points=points, reaches=joined.reaches * on_reaches, units=units), view
+
+
+def _evidence(layer: Layer, settings: Settings) -> Points:
+    """The points that a view comes from: the sample, and more where it is thin on a column."""
+    sample = layer.sampled
+    if not settings.missing or layer.level == 0:
+        return sample
+    n_gaps = np.count_nonzero(np.isnan(sample.rows), axis=0)
+    thin = (n_gaps > 0) & (sample.size - n_gaps < _AMPLE_VALUES)
+    have_more = np.flatnonzero((~np.isnan(layer.points.rows[:, thin])).any(axis=1))
+    if not len(have_more):
+        return sample
+    return Points.join([sample, layer.points.take(have_more)], sample.rows.shape[1])
 
 
 def _joined_samples(layers: Sequence[Layer], width: int, coded: bool) -> Sample:
@@ -137,11 +196,3 @@ def _joined_samples(layers: Sequence[Layer], width: int, coded: bool) -> Sample:
         tiers=np.concatenate([sample.tiers for sample in samples]),
         whole=all(sample.whole for sample in samples),
     )
-
-
-def units_of(points: Points, rng: np.random.Generator) -> Units:
-    """The units of dense points. `Units` takes rows of equal weight, so others are drawn from."""
-    if points.size <= _ROWS_FOR_UNITS and points.weights.min() == points.weights.max():
-        return Units.of(doubles(points.rows), points.weights, 0.25)
-    positions = draw_evenly(points.weights, _ROWS_FOR_UNITS, rng)
-    return Units.of(points.rows_at(positions), np.ones(len(positions)), 0.25)

@@ -143,7 +143,7 @@ def dense_limits(settings: Settings, width: int) -> Limits:
     else:
         size = _size(settings, _USUAL_SIZE, n_fitting)
         chunk = _dense_chunk(size, n_fitting)
-        sample = _dense_sample(size, settings.n_clusters, width)
+        sample = _dense_sample(settings, size, width)
     return _completed(settings, chunk, size, sample, n_fitting, n_terms=0)
 
 
@@ -158,7 +158,9 @@ def dense_bytes(settings: Settings, width: int) -> int:
     """Roughly the memory for a long stream of dense rows. It counts only their values."""
     limits = dense_limits(settings, width)
     chunk_bytes = _DOUBLE_BYTES * width * limits.chunk
-    pane_bytes = _DOUBLE_BYTES * width * limits.size + width * limits.sample
+    pane_bytes = (
+        _DOUBLE_BYTES * width * limits.size + _sampled_bytes(settings, width) * limits.sample
+    )
     n_panes = 1 if settings.window is None else N_PANES + 1  # the newest is still filling
     # A solve joins the layers of all the panes in a copy, so they count twice.
     return chunk_bytes + 2 * n_panes * pane_bytes
@@ -236,14 +238,20 @@ def _chunk_under_forgetting(settings: Settings, chunk: int, size: int) -> int:
     return chunk
 
 
-def _dense_sample(size: int, n_clusters: int, width: int) -> int:
-    """As many coded rows as the radius or the centres want, as far as they fit."""
-    wanted = max(_RADIUS_SAMPLE * size, _SAMPLE_FOR_A_CLUSTER * n_clusters)
+def _dense_sample(settings: Settings, size: int, width: int) -> int:
+    """As many rows as the radius or the centres want, as far as they fit."""
+    wanted = max(_RADIUS_SAMPLE * size, _SAMPLE_FOR_A_CLUSTER * settings.n_clusters)
+    value_bytes = _sampled_bytes(settings, width)
     representative_bytes = _DOUBLE_BYTES * size * (width + 1)
     relative_ceiling = int(_SAMPLE_BYTES_RATIO * representative_bytes)
     absolute_ceiling = max(_SAMPLE_BYTES, _SAMPLE_FOR_A_REPRESENTATIVE * size * width)
     n_bytes = min(relative_ceiling, absolute_ceiling)
-    return min(wanted, n_bytes // (width + _SAMPLED_ROW_BYTES))
+    return min(wanted, n_bytes // (value_bytes + _SAMPLED_ROW_BYTES))
+
+
+def _sampled_bytes(settings: Settings, width: int) -> int:
+    """Those of the values of one sampled row."""
+    return _DOUBLE_BYTES * width if settings.exact_sample else width
 
 
 def _sparse_sample(n_clusters: int, depth: int) -> int:

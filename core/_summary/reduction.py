@@ -23,10 +23,10 @@ from .._kernels.jit import Array, frozen, kernel
 from .._kernels.rows import doubles
 from .._kernels.sparse import Sparse
 from .._kernels.sums import Totals, add_to_totals, means, totals
-from .._rows.units import Units
 from .._solver.points import Points
 from .limits import Quota
 from .seeds import CEILING, FLOOR, far_seeds, near_seeds, typical_distance
+from .view import View, centroids
 
 # The rings of the first round end at the floor, at twice the floor, and at the ceiling.
 _NEAR_RINGS = 3
@@ -60,6 +60,7 @@ class Reduction(NamedTuple):
     reaches: Array  # for each representative: no point of its cell is farther from it
     owners: Array  # for each point that went in: its representative
     tiers: Array  # for each point that went in: how many of the tiers' edges it lies beyond
+    units: Array | None = None  # as in `Layer`
 
 
 class _NearRound(NamedTuple):
@@ -107,22 +108,21 @@ def reduced(points: Points, seeds: Matrix, quota: Quota, rng: np.random.Generato
     return Reduction(representatives, reaches, owners, near.tiers)
 
 
-def reduced_in_units(
-    points: Points, units: Units, quota: Quota, rng: np.random.Generator
+def reduced_in_view(
+    points: Points, view: View, quota: Quota, rng: np.random.Generator, seeds: Array | None = None
 ) -> Reduction:
-    """Group dense points by their distances in `units`, and average them as they are.
+    """Group dense points by their distances in `view`, and average them as they are.
 
-    So the centroids stay valid when the units move. Their spreads and reaches are in `units`.
+    So the centroids stay valid in any later view. Their spreads and reaches are in this one.
     """
-    scaled = points._replace(rows=units.applied(points.rows))
-    seeds = near_seeds(scaled.take, scaled.weights, quota.n_near_seeds, rng)
-    reduction = reduced(scaled, seeds.rows, quota, rng)
-
-    # A mean is summed from a nearby anchor, and any one member of its cell will do for that.
-    members = np.empty(reduction.points.size, np.intp)
-    members[reduction.owners] = np.arange(points.size)
-    centroids = means(points.rows, points.weights, reduction.owners, points.rows_at(members))
-    return reduction._replace(points=reduction.points._replace(rows=centroids))
+    seen = points._replace(rows=view.applied(points.rows))
+    if seeds is None:
+        seeds = near_seeds(seen.take, seen.weights, quota.n_near_seeds, rng).rows
+    else:
+        seeds = doubles(view.applied(seeds))
+    reduction = reduced(seen, seeds, quota, rng)
+    rows = centroids(points, reduction.owners, reduction.points.size)
+    return reduction._replace(points=reduction.points._replace(rows=rows), units=view.lengths)
 
 
 def _probed(points: Points, seeds: Matrix, rng: np.random.Generator) -> tuple[float, Array]:
@@ -197,12 +197,12 @@ def _representatives(
     points: Points, owners: Array, anchors: Matrix, cell_totals: Totals
 ) -> tuple[Points, Array]:
     """Each cell as one point, and its reach. The totals were measured from the `anchors`."""
-    centroids = means(points.rows, points.weights, owners, anchors)
-    shifts = paired_distances(centroids, anchors)
+    rows = means(points.rows, points.weights, owners, anchors)
+    shifts = paired_distances(rows, anchors)
     # The mean distance from an anchor is the spread, plus the centroid's distance from it.
     spreads = np.maximum(cell_totals.costs / cell_totals.weights - shifts, 0.0)
     reaches = np.sqrt(cell_totals.farthest) + np.sqrt(shifts)
-    return Points(centroids, cell_totals.weights, spreads), reaches
+    return Points(rows, cell_totals.weights, spreads), reaches
 
 
 def _pruned(representatives: Points, reaches: Array, n_terms: int) -> tuple[Points, Array]:

@@ -11,9 +11,11 @@ import numpy as np
 
 from .._kernels.machine import memory
 from .._rows.parameters import (
+    asks_for_units,
     checked_clusters,
     checked_fraction,
     checked_metric,
+    checked_missing,
     positive_number,
     whole_number,
 )
@@ -30,6 +32,15 @@ MAX_SPARSE_CLUSTERS = 2000
 _LEAST_SIZE_FOR_A_CLUSTER = 8
 _LEAST_SIZE = 16
 
+# The share of the rows that may be wild without widening a unit. For a model it is a little above
+# the outlier share, as no larger mode can be trimmed, and so none may take over the cost. The floor
+# allows for glitches that the user did not expect.
+_WILD_SHARE_OVER_OUTLIERS = 1.5
+_LEAST_WILD_SHARE = 0.03
+_MOST_WILD_SHARE = 0.4
+# For a detector, any mode that is small enough to be flagged should stand far out.
+_DETECTOR_WILD_SHARE = 0.25
+
 
 @dataclass(frozen=True)
 class Settings:
@@ -42,6 +53,8 @@ class Settings:
     window: float | None = None
     metric: str = "euclidean"  # or "cosine"
     timed: bool = False  # whether the half-life or the window is in seconds, and not in rows
+    missing: str | None = None  # as in `Features`
+    wild_share: float = _LEAST_WILD_SHARE  # as in `Units.of`
     auto_units: bool = False  # whether rows are measured in `Units` that follow the stream
     exact_sample: bool = False  # whether sampled dense rows are kept as they are, and not coded
     small: bool = False  # whether to hold fewer rows, which is enough for a detector, and quicker
@@ -56,6 +69,8 @@ class Settings:
         half_life: Any = None,
         window: Any = None,
         metric: str = "euclidean",
+        scales: Any = None,
+        missing: Any = None,
     ) -> Settings:
         """The settings from a user's parameters. A bad one raises."""
         n_clusters = checked_clusters(n_clusters)
@@ -69,11 +84,44 @@ class Settings:
         half_life = _checked_half_life(half_life)
         window = _checked_window(window)
         metric = checked_metric(metric)
-        return cls(n_clusters, outlier_fraction, size, half_life, window, metric, timed)
+        missing = checked_missing(missing)
+        auto_units = asks_for_units(scales)
+        if metric == "cosine" and auto_units:
+            raise ValueError(
+                "scales='auto' does not go with the metric 'cosine', which has no units"
+            )
+        if metric == "cosine" and missing:
+            raise ValueError(
+                "missing does not go with the metric 'cosine': a gap hides a row's angle"
+            )
+        wild_share = _WILD_SHARE_OVER_OUTLIERS * outlier_fraction
+        # A view needs the sampled rows as they came, and it fills in a sparse row's zeros.
+        has_views = auto_units or missing is not None
+        return cls(
+            n_clusters=n_clusters,
+            outlier_fraction=outlier_fraction,
+            size=size,
+            half_life=half_life,
+            window=window,
+            metric=metric,
+            timed=timed,
+            missing=missing,
+            wild_share=min(max(wild_share, _LEAST_WILD_SHARE), _MOST_WILD_SHARE),
+            auto_units=auto_units,
+            exact_sample=has_views,
+            dense_only=has_views,
+        )
 
     def for_detection(self) -> Settings:
         """The same, as a detector holds its rows."""
-        return replace(self, auto_units=True, exact_sample=True, small=True, dense_only=True)
+        return replace(
+            self,
+            wild_share=_DETECTOR_WILD_SHARE,
+            auto_units=True,
+            exact_sample=True,
+            small=True,
+            dense_only=True,
+        )
 
     def arguments(self) -> dict[str, Any]:
         """What `checked` would make these settings from."""
@@ -84,6 +132,8 @@ class Settings:
             "half_life": self._as_given(self.half_life),
             "window": self._as_given(self.window),
             "metric": self.metric,
+            "scales": "auto" if self.auto_units else None,
+            "missing": self.missing,
         }
 
     def _as_given(self, span: float | None) -> float | timedelta | None:
@@ -97,6 +147,16 @@ class Settings:
         theirs = other.arguments()
         differing = [name for name in ours if ours[name] != theirs[name]]
         return [f"{name} is {ours[name]} and {theirs[name]}" for name in differing]
+
+    @property
+    def has_views(self) -> bool:
+        """Whether the kernels see its rows through a `View`."""
+        return self.auto_units or self.missing is not None
+
+    @property
+    def span(self) -> float:
+        """The half-life or the window, and infinity if nothing is forgotten."""
+        return self.half_life or self.window or math.inf
 
     @property
     def forgets(self) -> bool:
@@ -137,7 +197,8 @@ class Settings:
         """Refuse sparse rows, if these settings cannot hold them."""
         if self.dense_only:
             raise ValueError(
-                f"a detector takes at most {MAX_FEATURES:,} features: for more, use RobustKMeans"
+                f"a detector, scales='auto' and missing take at most {MAX_FEATURES:,} features: "
+                "for more, use RobustKMeans without those options"
             )
         if self.n_clusters > MAX_SPARSE_CLUSTERS:
             raise ValueError(f"sparse rows allow at most {MAX_SPARSE_CLUSTERS:,} clusters")

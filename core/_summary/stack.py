@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from .layer import Layer
+from .layer import Layer, joined_with_view
 from .limits import Limits
 from .sample import choose_rows
+from .settings import Settings
 
 Stack = tuple[Layer, ...]
 
@@ -14,15 +15,15 @@ _SAMPLE_SLACK = 1.3
 
 
 def within(
-    stack: Stack, limits: Limits, width: int, auto_units: bool, rng: np.random.Generator
+    stack: Stack, limits: Limits, width: int, settings: Settings, rng: np.random.Generator
 ) -> Stack:
     """The same weight, in no more room than the limits allow."""
     if sum(layer.sample.size for layer in stack) > _SAMPLE_SLACK * limits.sample:
         stack = _with_thinner_samples(stack, limits.sample, rng)
     while _n_representatives(stack) > limits.size:
         lower, higher = _split_by_level(stack, limits.size // 2)
-        merged = Layer.joined(lower, width).reduced(limits.quota, auto_units, rng)
-        stack = (*higher, merged)
+        joined, view = joined_with_view(lower, width, settings, rng)
+        stack = (*higher, joined.reduced(limits.quota, view, rng))
     return stack
 
 

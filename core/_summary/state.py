@@ -12,12 +12,25 @@ from .._rows.features import Features
 from .buffer import Buffer
 from .chunks import Chunk, Reducer
 from .history import History
-from .layer import Layer
+from .layer import Layer, joined_with_view
 from .limits import Limits, dense_limits, sparse_limits
 from .settings import Settings
+from .view import View
+from .wrong_times import Correction
 
 # The last word of the seed of a state's generator. Those of `chunks` and `growth` have others.
 _STATE_STREAM = 2
+_VIEW_STREAM = 3
+
+
+class Snapshot(NamedTuple):
+    """All the rows of a summary as one layer, and how the kernels are to see them."""
+
+    raw: Layer  # as the rows came, gaps and all
+    view: View
+
+    def seen(self) -> Layer:
+        return self.raw.seen_in(self.view)
 
 
 class State(NamedTuple):
@@ -30,6 +43,7 @@ class State(NamedTuple):
     buffer: Buffer = Buffer()  # the rows that wait
     weighted: bool = False  # whether any row had a weight other than 1
     depth: float = 0.0  # for sparse rows: about how many non-zeros each has
+    correction: Correction | None = None  # the last wrong time that was mended. It is not saved.
 
     @property
     def clock(self) -> int:
@@ -72,11 +86,6 @@ class State(NamedTuple):
             return sparse_limits(self.settings, self.depth)
         return dense_limits(self.settings, self.features.width)
 
-    @property
-    def auto_units(self) -> bool:
-        """Whether rows are grouped in `Units`. Sparse ones are not, as it would fill them in."""
-        return self.settings.auto_units and not self.features.sparse
-
     def budget(self, outlier_fraction: float, total_weight: float) -> float:
         """The weight that may be trimmed. Rows that fade are weighted rows too."""
         weighted = self.weighted or self.settings.half_life is not None
@@ -86,15 +95,18 @@ class State(NamedTuple):
         """A generator for a solve or a merge. It depends only on the seed and the count of rows."""
         return np.random.default_rng([self.seed, self.clock, _STATE_STREAM])
 
-    def snapshot(self) -> Layer:
+    def snapshot(self) -> Snapshot:
         """The history and the waiting rows, as one. The summary must not be empty."""
         limits = self.limits
         # The result is not stored, so as many rows may stay raw as there may be representatives.
-        reducer = Reducer(self.settings, limits, self.seed, self.auto_units, limits.size)
+        reducer = Reducer(self.settings, limits, self.seed, limits.size)
         history = self.history
         for piece in reducer.pieces([self.waiting], history):
             history = history.followed_by(piece, self.settings)
-        return Layer.joined(history.layers, self.features.width)
+        if not self.settings.has_views:  # which spares making a generator
+            return Snapshot(Layer.joined(history.layers, self.features.width), View())
+        rng = np.random.default_rng([self.seed, self.clock, _VIEW_STREAM])
+        return Snapshot(*joined_with_view(history.layers, self.features.width, self.settings, rng))
 
     def _waiting_weights(self, now: float) -> Array:
         """What each waiting row weighs now. The buffer has the weights that they came with."""

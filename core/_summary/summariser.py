@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import math
 import secrets
 import threading
+import warnings
 import zlib
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import replace
@@ -24,6 +26,7 @@ from .growth import flushed, with_names, with_rows, with_summary
 from .limits import dense_bytes
 from .settings import Settings
 from .state import State
+from .wrong_times import N_VOTERS
 
 # Single rows queue up to this many bytes. A change of the state has a fixed cost, which a longer
 # queue spreads over more rows. But the row that fills the queue waits for all of them.
@@ -56,13 +59,21 @@ class Summariser:
         self.n_threads = checked_threads(n_threads)
         self.lock = threading.RLock()
         self._hold(state)
+        # The latest time of a single row, and how many rows since have been far behind it.
+        self._latest = -math.inf
+        self._n_behind = 0
 
     @classmethod
     def empty(cls, settings: Settings, seed: Any, n_threads: Any, scales: Any = None) -> Summariser:
         """A summariser with no rows, from a user's parameters. A bad one raises."""
         seed = secrets.randbits(_SEED_BITS) if seed is None else checked_seed(seed)
         cosine = settings.metric == "cosine"
-        features = Features((), checked_scales(scales), cosine)
+        features = Features(
+            (),
+            {} if settings.auto_units else checked_scales(scales),
+            cosine,
+            missing=settings.missing,
+        )
         if features.cosine and features.scale_of:
             raise ValueError("scales do not go with the metric 'cosine': scale the rows first")
         return cls(State(settings, seed, features), n_threads)
@@ -77,9 +88,14 @@ class Summariser:
             state, queue = self._held
             if queue:
                 with threads(self.n_threads):
-                    state = with_rows(state, _arrival(queue, state.features))
-                    self._hold(state)
+                    state = self._go_on(state, with_rows(state, _arrival(queue, state.features)))
             return state
+
+    @property
+    def n_rows(self) -> int:
+        """How many rows were added. Unlike the state, this leaves the queue as it is."""
+        state, queue = self._held
+        return state.clock + len(queue) // 2
 
     def add_row(self, x: Row, weight: Any = 1.0, seconds: float | None = None) -> float:
         """Add one row and return its weight, or raise `BadRowError` and add nothing."""
@@ -94,6 +110,8 @@ class Summariser:
             self._bytes_left -= len(row) + _BYTES_BESIDE_A_ROW
             if self._bytes_left < 0:
                 self._empty_queue()
+            if seconds is not None:
+                self._follow_time(seconds)
         return weight
 
     def add_packed(self, row: bytes) -> None:
@@ -171,13 +189,32 @@ class Summariser:
         self._change(with_names, naturally_sorted(new_names), len(non_zeros))
         return self._checked_slowly(x, checked_weight)  # pack it again, for the wider features
 
+    def _follow_time(self, seconds: float) -> None:
+        """Empty the queue as soon as it could expose a wrong time, so the warning is prompt."""
+        state, _ = self._held
+        if seconds >= self._latest - state.settings.span:
+            self._latest = max(self._latest, seconds)
+            self._n_behind = 0
+            return
+        self._n_behind += 1
+        if self._n_behind == N_VOTERS:
+            self._latest = self.state.now
+
     def _empty_queue(self) -> None:
         _ = self.state  # reading the state moves the queued rows into it
 
     def _change(self, step: Callable[..., State], *arguments: Any) -> None:
         """Replace the state by `step(state, *arguments)`. If that raises, it stays as it was."""
         with self.lock, threads(self.n_threads):
-            self._hold(step(self.state, *arguments))
+            state = self.state
+            self._go_on(state, step(state, *arguments))
+
+    def _go_on(self, old: State, new: State) -> State:
+        """Take the new state, and then warn if it has mended a time."""
+        self._hold(new)
+        if new.correction is not old.correction:
+            warnings.warn(str(new.correction), stacklevel=2)
+        return new
 
     def _hold(self, state: State) -> None:
         """Take this state, with an empty queue."""

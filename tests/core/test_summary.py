@@ -30,7 +30,7 @@ def test_weight_and_untrimmed_cost_are_conserved_under_the_cap(seed):
     summary = Summary(3, size=size, seed=seed)
     for part in np.array_split(np.arange(n), rng.integers(1, 9)):
         summary.merge(summary_of(rows[part], weights=weights[part], size=size))
-    points = flushed(summariser_of(summary).state).snapshot().points
+    points = flushed(summariser_of(summary).state).snapshot().raw.points
     assert points.size <= size
     assert summary.total_weight == pytest.approx(weights.sum())
     assert naive.cost_at(points, rows[0]) == pytest.approx(trimmed_cost(rows, rows[:1], 0, weights))

@@ -44,8 +44,8 @@ def test_every_cut_and_every_flipped_byte_is_noticed(data):
 def test_foreign_and_newer_files_are_named(data):
     with pytest.raises(ValueError, match="not a trimstream file"):
         Summary.from_bytes(np.arange(99).tobytes())
-    with pytest.raises(ValueError, match="version 3, newer"):
-        Summary.from_bytes(data[:8] + struct.pack("<I", 3) + data[12:])
+    with pytest.raises(ValueError, match="version 4, newer"):
+        Summary.from_bytes(data[:8] + struct.pack("<I", 4) + data[12:])
 
 
 @pytest.mark.parametrize(

@@ -9,6 +9,7 @@ from trimstream.core._solver.points import Points
 from trimstream.core._summary.layer import Layer
 from trimstream.core._summary.limits import Limits, Quota
 from trimstream.core._summary.reduction import reduced
+from trimstream.core._summary.settings import Settings
 from trimstream.core._summary.stack import within
 
 QUOTA = Quota(n_near_seeds=6, n_far_seeds=6, n_cells=48)
@@ -46,7 +47,7 @@ def test_the_sample_is_unbiased_and_favours_far_rows():
     tails = []
     for _ in range(40):
         layers = tuple(layer_of(points, seeds, rng) for _ in range(4))
-        layer = Layer.joined(within(layers, limits, 1, False, rng), 1)
+        layer = Layer.joined(within(layers, limits, 1, Settings(1, 0.0), rng), 1)
         sample = Points.raw(layer.sampled.rows, layer.sample.weights)
         assert sample.weights.sum() == pytest.approx(4 * points.weight)
         assert 900 < sample.size < 1020

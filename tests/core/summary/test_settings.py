@@ -2,7 +2,6 @@
 
 import numpy as np
 import pytest
-import scipy.sparse
 
 from trimstream.core._kernels.rows import doubles
 from trimstream.core._rows.arrival import Arrival
@@ -15,7 +14,7 @@ from trimstream.core._summary.summariser import Summariser
 def layer_of(rows, **options):
     summariser = Summariser.empty(Settings(2, 0.05, size=64, **options), seed=0, n_threads=1)
     summariser.add(Arrival.checked(Batch.fitting(rows, ())))
-    return flushed(summariser.state).snapshot()
+    return flushed(summariser.state).snapshot().raw
 
 
 @pytest.mark.parametrize("exact_sample", [False, True])
@@ -36,13 +35,3 @@ def test_units_and_an_exact_sample_are_independent(auto_units, exact_sample):
 
     sampled = doubles(layer.sampled.rows)
     assert np.isin(sampled[:, 0], noise).all() == exact_sample
-
-
-def test_sparse_rows_are_grouped_without_units():
-    rng = np.random.default_rng(0)
-    rows = scipy.sparse.random_array((20_000, 20_000), density=2e-4, format="csr", random_state=rng)
-    rows.data = rng.lognormal(0, 2, rows.nnz)  # far rows fill the cells, so the stack is reduced
-    plain = layer_of(rows)
-    with_units = layer_of(rows, auto_units=True)
-    assert plain.level > 1
-    assert np.array_equal(with_units.points.weights, plain.points.weights)
