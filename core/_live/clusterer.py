@@ -1,7 +1,7 @@
 """The live model that publishes a clustering, whose labels carry over from solve to solve."""
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -26,6 +26,7 @@ from .._public_summary import Summary, summary_around
 from .._rows.batch import Batch
 from .._rows.features import Features, Row
 from .._rows.messages import listed, suggestion
+from .._rows.time_key import row_and_time
 from .._rows.values import BadRowError
 from .._solver.search import Effort
 from .._storage.container import Document, require
@@ -83,6 +84,11 @@ class LiveClusterer(LiveModel):
             return {label: type(center)(center) for label, center in self._centers.items()}
 
     @property
+    def units(self) -> dict[Hashable, float]:
+        features = self.read().features
+        return {name: features.scale_of.get(name, 1.0) for name in features.names}
+
+    @property
     def summary(self) -> Summary:
         return summary_around(self._summariser.copy(), open_ended=not self._tabular)
 
@@ -93,6 +99,8 @@ class LiveClusterer(LiveModel):
         return state.budget(state.settings.outlier_fraction, state.weight)
 
     def predict_one(self, x: Row, nearest: bool = False) -> int:
+        if self._time_key is not None:
+            x, _ = row_and_time(x, self._time_key)
         try:
             judge = self.read() if self._last_scored_at is None else self._warming_judge(False)
             label, _ = judge.one(x, nearest)
@@ -137,8 +145,8 @@ class LiveClusterer(LiveModel):
 
     # Given centres
 
-    def batch_of(self, X: Any) -> Batch:
-        batch = super().batch_of(X)
+    def _fitting_batch(self, X: Any) -> Batch:
+        batch = super()._fitting_batch(X)
         is_the_first_table = not batch.open_ended and not self._summariser.features.names
         if self._init is not None and is_the_first_table:  # refuse it now if they do not fit
             sparse = batch.n_columns > 0
@@ -182,11 +190,13 @@ class LiveClusterer(LiveModel):
         self._show(clustering, generations)
 
     def _meet_features(self) -> None:
-        """Dense centres get a 0 for each new feature."""
+        """Dense centres get a 0 for each new feature, unless earlier rows had a gap there."""
         features = self._summariser.features
         old, generations = self._publication
-        if not features.sparse and old.features != features.names and old is not self._init:
+        has_new_zeros = old.features != features.names and features.missing != "absent"
+        if has_new_zeros and not features.sparse and old is not self._init:
             old_features, centers = kernel_form(old)
+            features = replace(old_features, names=features.names)
             centers = features.adopted(centers, old_features.names)
             n_threads = self._summariser.n_threads
             wider = clustering_of(features, centers, old.weights, old.radius, old.cost, n_threads)

@@ -22,6 +22,12 @@ def check_batch(batch: Batch, features: Features, tabular: bool) -> None:
     # A sparse model that has learned only dicts takes any table that shares a feature with it.
     if features.sparse and not tabular and not set(known).isdisjoint(batch.names):
         return
+    if (
+        features.missing == "absent"
+        and batch.frame is not None
+        and not set(known).isdisjoint(batch.names)
+    ):
+        return  # its columns come and go, as keys do
     given = range(batch.n_columns) if batch.n_columns else batch.names
     if len(given) != len(known) or set(given) != set(known):
         advice = "" if batch.frame is None else _WAY_OUT
@@ -40,5 +46,6 @@ def check_mergeable(
     only_ours = set(ours.names) - set(theirs.names)
     share_none = ours.names and theirs.names and len(only_theirs) == theirs.width
     unrelated = share_none and not ours.sparse
-    if unrelated or (ours_tabular and only_theirs) or (theirs_tabular and only_ours):
+    breaks_a_table = (ours_tabular and only_theirs) or (theirs_tabular and only_ours)
+    if unrelated or (breaks_a_table and ours.missing != "absent"):
         raise ValueError(f"cannot merge: {mismatch(ours.names, theirs.names)}")

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Hashable, Mapping
 from dataclasses import replace
@@ -15,6 +16,7 @@ from .._rows.arrival import Arrival
 from .._rows.batch import Batch
 from .._rows.features import Features, Row
 from .._rows.parameters import checked_seed, checked_threads, whole_number
+from .._rows.time_key import row_and_time, table_and_times
 from .._rows.times import check_time, checked_time
 from .._rows.values import BadRowError
 from .._solver.search import THOROUGH, Effort
@@ -27,7 +29,7 @@ from .._storage.container import (
     require,
     versioned,
 )
-from .._storage.documents import state_from, summary_document
+from .._storage.documents import name_from, state_from, summary_document
 from .._storage.files import write_whole
 from .._storage.old_pickles import model_of_version_1
 from .._summary.settings import Settings
@@ -37,7 +39,12 @@ from .parameters import Parameters
 from .schedule import NOT_DUE, Schedule
 
 # These shape what has been learned, so they can change only before any row.
-_SHAPING = ("half_life", "window", "size", "scales", "metric")
+_SHAPING = ("half_life", "window", "size", "scales", "metric", "missing")
+# A warning comes once this many rows were skipped, if they are this share of all. A stream that is
+# that bad is more likely set up wrongly.
+_SKIPPED_FOR_A_WARNING = 20
+_SKIPPED_SHARE_FOR_A_WARNING = 0.9
+_USERS_FRAME = 4  # above the warning: this class twice, and a shell
 
 
 class LiveModel(ABC):
@@ -50,15 +57,16 @@ class LiveModel(ABC):
     KIND: ClassVar[str]  # in the file format
 
     parameters: Parameters
-    n_skipped: int
+    n_skipped = 0
+    _tabular = False  # whether an array or a frame has fixed the columns
+    _has_warned_of_skips = False
+    _time_key: Hashable | None  # the parameter `time`, where each row can read it quickly
     _summariser: Summariser
     _schedule: Schedule
     _judge: Judge
     _features_met: Features | None  # those that the last read saw
 
     def __init__(self, **parameters: Any) -> None:
-        self.n_skipped = 0
-        self._tabular = False  # whether an array or a frame has fixed the columns
         self._start(Parameters(**parameters))
 
     @classmethod
@@ -67,8 +75,6 @@ class LiveModel(ABC):
     ) -> Self:
         """A model that owns `summariser`. Unless something was published, it has yet to solve."""
         model = cls.__new__(cls)
-        model.n_skipped = 0
-        model._tabular = False
         model._adopt(summariser, parameters, published or {})
         return model
 
@@ -126,21 +132,31 @@ class LiveModel(ABC):
 
     def learn_one(self, x: Row, weight: Any = 1.0, time: Any = None) -> None:
         summariser = self._summariser
+        if self._time_key is not None:
+            x, own_time = row_and_time(x, self._time_key)
+            if time is None and self._timed:
+                time = own_time
         with summariser.lock:
             try:
                 if time is not None or self._timed:
-                    time = checked_time(time, self._timed)
+                    time = checked_time(time, self._timed, self._time_key)
                     self._schedule.note_time(time)
                 self._schedule.note_row(summariser.add_row(x, weight, time))
-            except BadRowError:
+            except BadRowError as error:
                 if self.parameters.on_invalid == "raise":
                     raise
                 self.n_skipped += 1
+                if self._skips_nearly_all():
+                    self._warn_of_skips(error)
 
     def learn_many(self, X: Any, weights: Any = None, times: Any = None) -> None:
-        check_time(times, self._timed)
+        if self._time_key is not None:
+            X, own_times = table_and_times(X, self._time_key)
+            if times is None and self._timed:
+                times = own_times
+        check_time(times, self._timed, self._time_key)
         with self._summariser.lock:
-            batch = self.batch_of(X)
+            batch = self._fitting_batch(X)
             if self.parameters.on_invalid == "skip":
                 arrival = Arrival.skipping(batch, weights, times)
             else:
@@ -153,6 +169,12 @@ class LiveModel(ABC):
                 if self._summariser.state is not before:
                     self._note_batch()
                     self._tabular |= not batch.open_ended
+            if arrival.n_skipped and self._skips_nearly_all():
+                try:
+                    Arrival.checked(batch, weights, times)
+                    batch.check_valid()
+                except ValueError as error:
+                    self._warn_of_skips(error)
 
     def merge(self, other: Self) -> None:
         incoming = other._summariser.copy()  # before our own lock, or two merges could deadlock
@@ -168,10 +190,28 @@ class LiveModel(ABC):
                     self.n_skipped += other.n_skipped
 
     def batch_of(self, X: Any) -> Batch:
-        """The rows, if their columns fit this model."""
-        batch = Batch.of(X)
+        """Rows to judge, without their times, if their columns fit this model."""
+        if self._time_key is not None:
+            X, _ = table_and_times(X, self._time_key)
+        return self._fitting_batch(X)
+
+    def _fitting_batch(self, X: Any) -> Batch:
+        batch = Batch.of(X, self.parameters.missing)
         check_batch(batch, self._summariser.features, self._tabular)
         return batch
+
+    def _skips_nearly_all(self) -> bool:
+        """Whether a warning of that is due."""
+        if self._has_warned_of_skips or self.n_skipped < _SKIPPED_FOR_A_WARNING:
+            return False
+        n_rows = self.n_skipped + self._summariser.n_rows
+        return self.n_skipped >= _SKIPPED_SHARE_FOR_A_WARNING * n_rows
+
+    def _warn_of_skips(self, cause: ValueError) -> None:
+        self._has_warned_of_skips = True
+        n_rows = self.n_skipped + self.n_rows
+        message = f"skipped {self.n_skipped:,} of {n_rows:,} rows as invalid: {cause}"
+        warnings.warn(message, stacklevel=_USERS_FRAME)
 
     def _note_batch(self) -> None:
         self._schedule.note_batch(self._summariser.state)
@@ -193,6 +233,8 @@ class LiveModel(ABC):
                 self._solve(THOROUGH)
 
     def score_one(self, x: Row) -> float:
+        if self._time_key is not None:
+            x, _ = row_and_time(x, self._time_key)
         try:
             _, score = self._judge_for_scoring().one(x)
         except BadRowError:
@@ -202,6 +244,8 @@ class LiveModel(ABC):
         return score
 
     def explain_one(self, x: Row) -> dict[Hashable, float]:
+        if self._time_key is not None:
+            x, _ = row_and_time(x, self._time_key)
         try:
             return self.read().explain(x)
         except BadRowError:
@@ -238,12 +282,15 @@ class LiveModel(ABC):
                     raise ValueError(f"{name} cannot change once rows are learned: clone the model")
                 self._start(parameters)
                 return
+        if parameters.time is not None and parameters.time in self.features.columns:
+            raise ValueError(f"time cannot be {parameters.time!r}, which was learned as a feature")
         settings = self.settings_for(parameters)
         n_threads = checked_threads(parameters.n_threads)
         is_an_upheaval = settings != self.settings
         self._summariser.configure(settings, checked_seed(changes.get("seed")))
         self._summariser.n_threads = self._judge.n_threads = n_threads
         self.parameters = parameters
+        self._time_key = parameters.time
         if is_an_upheaval:
             self._schedule.note_upheaval()
 
@@ -258,6 +305,7 @@ class LiveModel(ABC):
     def _adopt(self, summariser: Summariser, parameters: Parameters, published: Document) -> None:
         self.parameters = parameters
         self._summariser = summariser
+        self._time_key = parameters.time
         self._timed = summariser.state.settings.timed
         self._schedule = Schedule(summariser.state, published)
         self._features_met = None
@@ -271,6 +319,7 @@ class LiveModel(ABC):
             document = {
                 "seed": self.parameters.seed,
                 "on_invalid": self.parameters.on_invalid,
+                "time": self.parameters.time,
                 "n_skipped": self.n_skipped,
                 "tabular": self._tabular,
                 "summary": summary_document(self._summariser.state),
@@ -285,6 +334,7 @@ class LiveModel(ABC):
             summariser = Summariser(state_from(saved["summary"], saved["version"]), n_threads)
             checked_seed(saved["seed"])
             parameters = Parameters.behind(summariser, saved["seed"], saved["on_invalid"])
+            parameters = replace(parameters, time=name_from(saved.get("time")))
             is_its_kind = cls.settings_for(parameters) == summariser.state.settings
             require(is_its_kind, "the summary is of another kind")
             model = cls.continuing(summariser, parameters, saved)

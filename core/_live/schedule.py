@@ -100,8 +100,7 @@ class Schedule:
         self._weight_left = lag * state.weight
         self._rows_left = state.limits.chunk
         if settings.timed:
-            span = settings.half_life or settings.window or 0.0
-            seconds_left = min(lag * span, _until_a_pane_leaves(state) * _JUST_BEFORE)
+            seconds_left = min(lag * settings.span, _until_a_pane_leaves(state) * _JUST_BEFORE)
             self._deadline = float(state.now + seconds_left)
         elif settings.forgets:
             rows_left = min(lag * state.memory, _until_a_pane_leaves(state) - 1)

@@ -20,6 +20,10 @@ class Face(base.Estimator):
     _LIVE_KIND: ClassVar[type[LiveModel]]
     _live: LiveModel
 
+    # These defaults serve the pickles of earlier format versions.
+    missing: str | None = None
+    time: Hashable | None = None
+
     def _start(self, **parameters: Any) -> None:
         vars(self).update(parameters, _live=self._LIVE_KIND(**parameters))
 
@@ -47,7 +51,16 @@ class Face(base.Estimator):
 
     @property
     def _mutable_attributes(self) -> set[str]:
-        return {"outlier_fraction", "half_life", "window", "seed", "on_invalid", "n_threads"}
+        return {
+            "outlier_fraction",
+            "half_life",
+            "window",
+            "seed",
+            "on_invalid",
+            "n_threads",
+            "missing",
+            "time",
+        }
 
     @property
     def n_skipped(self) -> int:
@@ -76,15 +89,18 @@ class Face(base.Estimator):
         return twin
 
     def learn_one(self, x: Row, w: float = 1.0, *, t: Any = None) -> None:
-        """Learn one row, with weight `w`, at time `t`. An absent feature is 0."""
+        """Learn one row, with weight `w`, at time `t`."""
         self._live.learn_one(x, w, t)
 
     def learn_many(self, X: Any, w: Any = None, *, t: Any = None) -> None:
         """Learn an array, a sparse matrix or a frame, with weights `w` and times `t`."""
         self._live.learn_many(X, w, t)
 
-    def score_one(self, x: Row) -> float:
-        """How far out the row is. Above 1 is an outlier."""
+    def score_one(self, x: Row, *, t: Any = None) -> float:
+        """How far out the row is. Above 1 is an outlier.
+
+        River's evaluation may pass `t`, which has no effect.
+        """
         return self._live.score_one(x)
 
     def score_many(self, X: Any) -> Any:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Hashable
 from datetime import timedelta
 
 from river import base
@@ -33,6 +34,11 @@ class OutlierDetector(Face, base.AnomalyDetector):
         learning it, and to give it the score 0.
     n_threads
         The default is one for each core. It never changes a result.
+    missing
+        "nan" takes NaN and None as gaps, and "absent" takes an absent key as one too. A row with
+        gaps is learned and judged by the values that it has.
+    time
+        The key or column that holds each row's time. It is no feature.
 
     Examples
     --------
@@ -64,6 +70,8 @@ class OutlierDetector(Face, base.AnomalyDetector):
         *,
         on_invalid: str = "raise",
         n_threads: int | None = None,
+        missing: str | None = None,
+        time: Hashable | None = None,
     ) -> None:
         self._start(
             outlier_fraction=outlier_fraction,
@@ -72,4 +80,6 @@ class OutlierDetector(Face, base.AnomalyDetector):
             seed=seed,
             on_invalid=on_invalid,
             n_threads=n_threads,
+            missing=missing,
+            time=time,
         )

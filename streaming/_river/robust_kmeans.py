@@ -35,7 +35,8 @@ class RobustKMeans(Face, base.Clusterer):
     size
         The most representatives that the summary keeps.
     scales
-        Measure these features in these units. Centres are still given in the original ones.
+        "auto" to measure each feature in a robust unit that follows the stream, or
+        `{feature: unit}`. Centres are still given in the original units.
     on_invalid
         "raise" for a `ValueError` on a bad row. "skip" to count it in `n_skipped` instead of
         learning it, and to give it the label -1 and the score 0.
@@ -45,6 +46,11 @@ class RobustKMeans(Face, base.Clusterer):
         "euclidean", or "cosine" to cluster the rows' directions.
     init
         Centres to start from, as an array or shaped like `centers`. Label i stays with centre i.
+    missing
+        "nan" takes NaN and None as gaps, and "absent" takes an absent key as one too. A row with
+        gaps is learned and judged by the values that it has.
+    time
+        The key or column that holds each row's time. It is no feature.
 
     Examples
     --------
@@ -68,7 +74,7 @@ class RobustKMeans(Face, base.Clusterer):
     window: int | timedelta | None
     seed: int | None
     size: int | None
-    scales: Mapping[Any, float] | None
+    scales: Mapping[Any, float] | str | None
     on_invalid: str
     n_threads: int | None
     metric: str = "euclidean"  # these two defaults serve the pickles of format version 1
@@ -83,11 +89,13 @@ class RobustKMeans(Face, base.Clusterer):
         seed: int | None = None,
         *,
         size: int | None = None,
-        scales: Mapping[Any, float] | None = None,
+        scales: Mapping[Any, float] | str | None = None,
         on_invalid: str = "raise",
         n_threads: int | None = None,
         metric: str = "euclidean",
         init: Any = None,
+        missing: str | None = None,
+        time: Hashable | None = None,
     ) -> None:
         self._start(
             n_clusters=n_clusters,
@@ -101,10 +109,15 @@ class RobustKMeans(Face, base.Clusterer):
             n_threads=n_threads,
             metric=metric,
             init=init,
+            missing=missing,
+            time=time,
         )
 
-    def predict_one(self, x: Row, *, nearest: bool = False) -> int:
-        """The label of the nearest centre; -1 for an outlier, unless `nearest` is set."""
+    def predict_one(self, x: Row, *, nearest: bool = False, t: Any = None) -> int:
+        """The label of the nearest centre; -1 for an outlier, unless `nearest` is set.
+
+        River's evaluation may pass `t`, which has no effect.
+        """
         return self._live.predict_one(x, nearest)
 
     def predict_many(self, X: Any, *, nearest: bool = False) -> Any:
@@ -117,6 +130,11 @@ class RobustKMeans(Face, base.Clusterer):
     def centers(self) -> dict[int, dict[Hashable, float]]:
         """A copy of the published centres, as `{label: {feature: value}}`."""
         return self._live.centers
+
+    @property
+    def units(self) -> dict[Hashable, float]:
+        """The unit that the published clustering measures each feature in; 1.0 if it has none."""
+        return self._live.units
 
     @property
     def generations(self) -> dict[int, int]:

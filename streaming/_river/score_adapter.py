@@ -37,10 +37,14 @@ class RobustKMeansDetector(base.AnomalyDetector):
     def _unit_test_params(cls) -> Iterator[dict[str, Any]]:
         yield {"model": RobustKMeans(seed=0)}
 
+    @property
+    def _mutable_attributes(self) -> set[str]:
+        return {"model"}
+
     def learn_one(self, x: Row, w: float = 1.0, *, t: Any = None) -> None:
         """Learn one row, with weight `w`, at time `t`."""
         self.model.learn_one(x, w, t=t)
 
-    def score_one(self, x: Row) -> float:
+    def score_one(self, x: Row, *, t: Any = None) -> float:
         """The distance from the nearest centre, over the radius. Above 1 is an outlier."""
-        return self.model.score_one(x)
+        return self.model.score_one(x, t=t)
