@@ -8,6 +8,7 @@ NAMES = [
     "scoreboard",
     "batches",
     "rows",
+    "mixed",
     "text",
     "detection",
     "quality",
