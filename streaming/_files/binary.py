@@ -43,6 +43,7 @@ class _TypedTable(Table):
         pandas_index = (schema.pandas_metadata or {}).get("index_columns", ())
         numeric = [field.name for field in schema if _is_numeric(field.type)]
         self.numeric = [name for name in numeric if name not in pandas_index]
+        self.blank = [field.name for field in schema if field.type == pa.null()]
         self.integral = {field.name for field in schema if pa.types.is_integer(field.type)}
         lists = [field.name for field in schema if _is_list_of_numbers(field.type)]
         if lists and not self.is_empty:
@@ -64,7 +65,8 @@ class _TypedTable(Table):
                 cells = pa.table(batch.slice(start, step))
                 cells = cells.replace_schema_metadata(self.schema.metadata)
                 matrix = assembled(self, cells, columns, partial(_as_doubles, cells))
-                yield Block(matrix, tuple(columns), first_row + np.arange(len(cells)), cells)
+                lines = first_row + np.arange(len(cells))
+                yield Block(matrix, tuple(columns), lines, cells, takes_gaps=self.takes_gaps)
                 first_row += len(cells)
 
 
@@ -165,9 +167,16 @@ class NpyTable(Table):
         # A slice picks all the columns without a copy.
         picked: Any = slice(None) if list(columns) == self.names else columns
         for start in range(span.start, stop, step):
-            rows = np.asarray(self._rows[start : min(start + step, stop), picked])
+            rows = np.asarray(self._rows[start : min(start + step, stop)])
             positions = start + np.arange(len(rows))
-            yield Block(rows, tuple(columns), positions + 1, pa.table({"row": positions}))
+            yield Block(
+                rows[:, picked],
+                tuple(columns),
+                lines=positions + 1,
+                cells=pa.table({"row": positions}),
+                array=rows,
+                takes_gaps=self.takes_gaps,
+            )
 
 
 class _NpyHeader(NamedTuple):

@@ -4,7 +4,7 @@ from collections.abc import Hashable, Iterable, Sequence
 
 from trimstream.core._seam import check_width, listed, suggestion
 
-from .table import Table
+from .table import Table, are_positions
 
 # These messages list more names than others do, as the user looks for one among them. The limits
 # keep a very wide table from flooding the terminal.
@@ -43,11 +43,12 @@ def features_of(table: Table, besides: Sequence[Hashable] = ()) -> list[Hashable
     else:
         chosen = _default_columns(table, unwanted)
         _note_columns_of_text(table, unwanted)
+        note_blank_columns(table, [name for name in table.blank if name not in unwanted], chosen)
     if not chosen and not table.sparse:
-        raise ValueError(
-            f"found no column of numbers among {listed(table.names)}: "
-            "see --columns, --delimiter and --decimal"
-        )
+        advice = "see --columns, --delimiter and --decimal"
+        if table.blank and not table.takes_gaps:
+            advice += ", or --missing for columns that start empty"
+        raise ValueError(f"found no column of numbers among {listed(table.names)}: {advice}")
     features = _with_vector_spread(table, chosen)
     if not table.sparse:
         check_width(len(features))
@@ -64,7 +65,7 @@ def _default_columns(table: Table, unwanted: set[Hashable]) -> list[Hashable]:
         chosen = vectors
         left_out = numeric
     else:
-        chosen = numeric
+        chosen = [name for name in _scalar_columns(table) if name not in unwanted]
         left_out = vectors
     if left_out:
         table.notes.append(
@@ -73,8 +74,32 @@ def _default_columns(table: Table, unwanted: set[Hashable]) -> list[Hashable]:
     return chosen
 
 
+def _scalar_columns(table: Table) -> list[Hashable]:
+    """The columns of numbers. Where gaps are taken, a column that starts empty is one too."""
+    if not table.takes_gaps:
+        return table.numeric
+    scalars = {*table.numeric, *table.blank}
+    return [name for name in table.names if name in scalars]
+
+
+def note_blank_columns(table: Table, blank: list[Hashable], chosen: list[Hashable]) -> None:
+    """Say what became of the columns whose first rows do not show what they hold."""
+    taken = [name for name in blank if name in chosen]
+    if taken:
+        table.notes.append(
+            "taken for numbers, though their first rows have no values: "
+            f"{listed(taken, _LEFT_OUT_SHOWN)}; --ignore leaves a column out"
+        )
+    elif blank:
+        advice = "--columns picks others" if table.takes_gaps else "--missing nan keeps them"
+        table.notes.append(
+            "left out, as their first rows have no values: "
+            f"{listed(blank, _LEFT_OUT_SHOWN)}; {advice}"
+        )
+
+
 def _note_columns_of_text(table: Table, unwanted: set[Hashable]) -> None:
-    accounted_for = {*unwanted, *table.numeric, *table.vector_lengths, *table.carried}
+    accounted_for = {*unwanted, *table.numeric, *table.blank, *table.vector_lengths, *table.carried}
     left_out = [name for name in table.names if name not in accounted_for]
     if not left_out:
         return
@@ -98,6 +123,24 @@ def _with_vector_spread(table: Table, chosen: list[Hashable]) -> list[Hashable]:
     return [*chosen[:position], *places, *chosen[position + 1 :]]
 
 
+def new_features(
+    table: Table, columns: Sequence[Hashable], besides: Sequence[Hashable]
+) -> list[Hashable]:
+    """The columns that join those of a model's features. A vector never does."""
+    table.grows = not table.options.columns
+    candidates = named(table, table.options.columns) or _scalar_columns(table)
+    unwanted = {*named(table, table.options.ignore), *besides, *columns, *table.vector_lengths}
+    new_columns = [name for name in candidates if name not in unwanted]
+    check_width(len(columns) + len(new_columns))
+    if new_columns:
+        table.notes.append(f"these join the model as new features: {listed(new_columns)}")
+    if not table.options.columns:
+        _note_columns_of_text(table, unwanted)
+        blank = [name for name in table.blank if name not in unwanted]
+        note_blank_columns(table, blank, new_columns)
+    return new_columns
+
+
 def matching(
     table: Table,
     features: Sequence[Hashable],
@@ -113,23 +156,28 @@ def matching(
     picked = named(table, table.options.columns)
     ignored = named(table, table.options.ignore)
     has_selection = bool(picked or ignored)
-    table_is_unnamed = _are_positions(table.names)
+    table_is_unnamed = are_positions(table.names)
 
-    # Where an absent column is 0, it is enough that some of the features are there.
-    has_the_names = not missing or (table.open_ended and len(missing) < len(features))
+    # Where a column may be absent, it is enough that some of the features are there. But a feature
+    # that is a position is then no absent column, if it could be a place in a vector.
+    needs_a_vector = bool(table.vector_lengths) and any(type(name) is int for name in missing)
+    has_enough = table.may_lack_columns and len(missing) < len(features) and not needs_a_vector
+    has_the_names = not missing or has_enough
     # A selection among unnamed columns shifts their positions, so their numbers are no names.
     is_renumbered = table_is_unnamed and has_selection
     if has_the_names and not is_renumbered:
         columns = [by_text.get(str(feature), feature) for feature in features]
         _check_selection(table, columns, missing, picked, ignored)
-        _check_missing(table, columns, missing)
+        _check_absent(table, columns, missing)
         if note_extra and not picked:
             _note_extra_columns(table, accounted_for={*columns, *ignored, *besides})
         return columns
 
-    by_position = table_is_unnamed or _are_positions(features)
+    by_position = table_is_unnamed or are_positions(features)
     if not by_position and not table.vector_lengths:
-        raise _no_such_column(table, missing)
+        could_be_gaps = len(missing) < len(features) and not table.may_lack_columns
+        advice = "; a model with --missing absent takes that as a gap" if could_be_gaps else ""
+        raise _no_such_column(table, missing, advice)
     # The table's own choice of columns, which spreads any vector, has to fit the features.
     columns = features_of(table, besides)
     if columns != list(features):
@@ -165,15 +213,16 @@ def _check_selection(
         table.notes.append(f"--columns names {listed(unused)}, which the model does not use")
 
 
-def _check_missing(table: Table, columns: list[Hashable], missing: list[Hashable]) -> None:
-    """A missing feature counts as 0, unless a column differs from it only in case or padding."""
+def _check_absent(table: Table, columns: list[Hashable], missing: list[Hashable]) -> None:
+    """A feature may be absent, unless a column differs from it only in case or padding."""
     if not missing:
         return
     unmatched = {str(name).casefold().strip() for name in table.names if name not in columns}
     misspelt = [name for name in missing if str(name).casefold() in unmatched]
     if misspelt:
         raise _no_such_column(table, misspelt)
-    table.notes.append(f"the first rows lack {listed(missing)}, which then counts as 0")
+    meaning = "a gap" if table.missing == "absent" else "0"
+    table.notes.append(f"the first rows lack {listed(missing)}, which then counts as {meaning}")
 
 
 def _note_extra_columns(table: Table, accounted_for: set[Hashable]) -> None:
@@ -187,11 +236,8 @@ def _columns_by_text(table: Table) -> dict[str, Hashable]:
     return {str(name): name for name in table.names}
 
 
-def _are_positions(names: Sequence[Hashable]) -> bool:
-    return all(type(name) is int for name in names)
-
-
-def _no_such_column(table: Table, missing: Sequence[Hashable]) -> ValueError:
+def _no_such_column(table: Table, missing: Sequence[Hashable], advice: str = "") -> ValueError:
+    """The error ends with the `advice`, unless a name seems to be misspelt."""
     available = listed(table.names, _AVAILABLE_SHOWN)
-    hint = suggestion(missing, table.names)
+    hint = suggestion(missing, table.names) or advice
     return ValueError(f"has no column {listed(missing)}; it has {available}{hint}")

@@ -12,7 +12,7 @@ import pyarrow as pa
 
 from trimstream.core._seam import Array, Batch, all_as_seconds, valid_weights, weight_fault
 
-from .columns import features_of, matching, named
+from .columns import features_of, matching, named, new_features
 from .numbers import parsed
 from .table import Block, Span, Table
 
@@ -61,7 +61,8 @@ class Feeder:
 
     `known` are the features of a model, or of earlier files. When `learning`, new keys join them,
     unless it is not `growing`. For a `loose` model, which is sparse, every key counts. `weight` and
-    `time` name columns, as the user typed them.
+    `time` name columns, as the user typed them. `missing` is the model's option: with it, the
+    batches take gaps, and with "absent" they have a column of gaps for each that the table lacks.
     """
 
     def __init__(
@@ -74,13 +75,20 @@ class Feeder:
         loose: bool = False,
         weight: str | None = None,
         time: str | None = None,
+        missing: str | None = None,
     ) -> None:
+        if missing is not None:
+            table.take_gaps(missing)
         self._table = table
         self._weight_column = named(table, [weight])[0] if weight else None
         self._time_column = named(table, [time])[0] if time else None
         every_key_counts = table.sparse or (loose and table.open_ended)
         self._known = () if every_key_counts else tuple(known)
         self.columns = self._choose_columns(learning, growing)
+        # An open-ended table fills in for its own absent columns, as they differ from row to row.
+        self._absent: set[Hashable] = set()
+        if not table.open_ended and table.vector is None:
+            self._absent = set(self.columns) - set(table.names)
 
     def _choose_columns(self, learning: bool, growing: bool) -> list[Hashable]:
         """A column for each known feature, in their order, and then any new features."""
@@ -88,11 +96,11 @@ class Feeder:
         besides = [name for name in (self._weight_column, self._time_column) if name is not None]
         if not self._known:
             return features_of(table, besides)
-        takes_new_keys = learning and growing and table.open_ended
+        takes_new_keys = learning and growing and table.may_lack_columns
         columns = matching(table, self._known, besides, note_extra=learning and not takes_new_keys)
         matched_by_name = list(map(str, columns)) == list(map(str, self._known))
         if takes_new_keys and matched_by_name and table.vector is None:
-            return list(dict.fromkeys([*columns, *features_of(table, besides)]))
+            return [*columns, *new_features(table, columns, besides)]
         return columns
 
     def rows(self, cells: bool = False, span: Span | None = None) -> Iterator[Portion]:
@@ -102,14 +110,15 @@ class Feeder:
         weights_in_matrix = has_weights and not self._table.sparse
         weights_in_cells = has_weights and self._table.sparse
         needs_cells = cells or weights_in_cells or self._time_column is not None
-        columns = [self._weight_column, *self.columns] if weights_in_matrix else self.columns
+        columns = [name for name in self.columns if name not in self._absent]
+        if weights_in_matrix:
+            columns.insert(0, self._weight_column)
         for block in self._table.blocks(columns, cells=needs_cells, span=span):
             yield self._portion(block, weights_in_matrix)
 
     def _portion(self, block: Block, weights_in_matrix: bool) -> Portion:
         matrix = block.matrix
         features = block.features
-        valid = block.valid_rows()
 
         weights = None
         if weights_in_matrix:
@@ -118,6 +127,9 @@ class Feeder:
             features = features[1:]
         elif self._weight_column is not None:
             weights = _as_numbers(block.column(self._weight_column))
+
+        batch = self._batch(matrix, features)
+        valid = batch.valid_rows()
         if weights is not None:
             valid &= valid_weights(weights)
 
@@ -126,10 +138,20 @@ class Feeder:
             times = _as_seconds(block.column(self._time_column))
             valid &= np.isfinite(times)
 
+        return Portion(block, batch, valid, weights, times)
+
+    def _batch(self, matrix: Any, features: tuple[Hashable, ...]) -> Batch:
+        table = self._table
+        if self._absent:
+            is_present = [name not in self._absent for name in self.columns]
+            widened = np.full((len(matrix), len(self.columns)), np.nan)
+            widened[:, is_present] = matrix
+            matrix = widened
+            features = tuple(self.columns)
         # The known features keep their own names, even where they were matched by position.
         names = self._known + features[len(self._known) :]
-        open_ended = self._table.open_ended and self._table.vector is None
-        return Portion(block, Batch(matrix, names, open_ended=open_ended), valid, weights, times)
+        open_ended = table.may_lack_columns and table.vector is None
+        return Batch(matrix, names, open_ended=open_ended, takes_gaps=table.takes_gaps)
 
 
 def _as_numbers(cells: list[Any] | pa.ChunkedArray) -> Array:

@@ -110,13 +110,14 @@ def as_text(value: Any) -> str | None:
 
 
 def _with_numbers(cells: pa.Table, block: Block) -> pa.Table:
-    """The cells, with the block's numbers in place of the text of the features. NaN is null."""
+    """The cells, with the block's numbers or else nulls, in place of the text of the features."""
     if not isinstance(block.matrix, np.ndarray):
         return cells
     text_columns = {field.name for field in cells.schema if field.type == pa.string()}
     for position, name in enumerate(map(str, block.features)):
         if name in text_columns:
-            numbers = pa.array(block.matrix[:, position], from_pandas=True)
+            values = block.matrix[:, position]
+            numbers = pa.array(values, mask=~np.isfinite(values))
             cells = cells.set_column(cells.column_names.index(name), name, numbers)
     return cells
 
@@ -124,5 +125,6 @@ def _with_numbers(cells: pa.Table, block: Block) -> pa.Table:
 def _vectors(block: Block) -> pa.FixedSizeListArray:
     """The features that are places in a vector, as one column of lists."""
     positions = [position for position, name in enumerate(block.features) if isinstance(name, int)]
-    values = pa.array(block.matrix[:, positions].ravel())
+    places = block.matrix[:, positions].ravel()
+    values = pa.array(np.where(np.isinf(places), np.nan, places))
     return pa.FixedSizeListArray.from_arrays(values, len(positions))

@@ -64,7 +64,7 @@ def assembled(
 
 
 def _vectors_as_rows(column: pa.ChunkedArray, length: int) -> Array:
-    """Lists as rows, in their own precision. One that is null or of another length is all NaN."""
+    """Lists as rows, in their own precision. A null is all gaps, and another length is bad."""
     lists = column.combine_chunks()
     has_length = pc.equal(pc.list_value_length(lists), length).fill_null(False)
     values = lists.filter(has_length).flatten().to_numpy(zero_copy_only=False)
@@ -73,5 +73,6 @@ def _vectors_as_rows(column: pa.ChunkedArray, length: int) -> Array:
         return np.asarray(good_rows)
     narrowest_float = np.result_type(good_rows, np.float16)
     rows = np.full((len(lists), length), np.nan, narrowest_float)
+    rows[lists.is_valid().to_numpy(zero_copy_only=False)] = np.inf
     rows[has_length.to_numpy(zero_copy_only=False)] = good_rows
     return rows

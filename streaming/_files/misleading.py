@@ -42,12 +42,15 @@ def suspects(table: Table, batch: Batch, valid: Array, scaled: bool) -> list[str
     if table.vector is not None or table.sparse or len(batch.names) < 2:
         return []
     rows = batch.matrix[:_MAX_ROWS][valid[:_MAX_ROWS]]
-    if len(rows) < _MIN_ROWS:
-        return []
     rows = rows.astype(float).clip(-_MAX_VALUE, _MAX_VALUE)
+    judged = np.flatnonzero(_n_values(rows) >= _MIN_ROWS)
+    if len(judged) < 2:
+        return []
+    rows = rows[:, judged]
+    names = [batch.names[position] for position in judged]
 
     notes = []
-    ids = _ids_and_times(rows, batch.names)
+    ids = _ids_and_times(rows, names)
     if ids and not table.options.columns:
         argument = shlex.quote(",".join(map(str, ids[:_IDS_SHOWN])))
         notes.append(
@@ -55,23 +58,30 @@ def suspects(table: Table, batch: Batch, valid: Array, scaled: bool) -> list[str
             f"--ignore {argument} leaves them out"
         )
     dominant = None if scaled else _dominant_column(rows)
-    if dominant is not None and batch.names[dominant] not in ids:
+    if dominant is not None and names[dominant] not in ids:
         notes.append(
-            f"{batch.names[dominant]!r} holds nearly all the variance, and so decides the "
-            "clusters: see --ignore, or --standardise of `trimstream fit`"
+            f"{names[dominant]!r} holds nearly all the variance, and so decides the "
+            "clusters: see --ignore, or --scales auto"
         )
     return notes
 
 
+def _n_values(rows: Array) -> Array:
+    """How many values each column has, without its gaps."""
+    return np.asarray(np.count_nonzero(~np.isnan(rows), axis=0))
+
+
 def _ids_and_times(rows: Array, names: Sequence[Hashable]) -> list[Hashable]:
     """The columns that keep rising, and those of distinct integers that are named like an id."""
-    steps = np.diff(rows, axis=0)
-    never_falls = (steps >= 0).all(axis=0)
-    mostly_rises = (steps > 0).mean(axis=0) > 0.5
+    # A gap fails every comparison here, so it is neither a rise, a fall nor a fraction.
+    n_steps = _n_values(rows) - 1
+    highest_before = np.fmax.accumulate(rows[:-1], axis=0)
+    never_falls = ~(rows[1:] < highest_before).any(axis=0)
+    mostly_rises = (rows[1:] > highest_before).sum(axis=0) > n_steps / 2
 
-    is_integral = (rows == rows.round()).all(axis=0)
+    is_integral = ~(rows % 1 > 0).any(axis=0)
     sorted_steps = np.diff(np.sort(rows, axis=0), axis=0)
-    is_distinct = (sorted_steps > 0).mean(axis=0) > _MIN_DISTINCT_SHARE
+    is_distinct = (sorted_steps > 0).sum(axis=0) > _MIN_DISTINCT_SHARE * n_steps
     has_id_name = np.array([_ID_NAME.fullmatch(str(name)) is not None for name in names])
 
     is_suspect = (never_falls & mostly_rises) | (is_integral & is_distinct & has_id_name)
@@ -80,8 +90,8 @@ def _ids_and_times(rows: Array, names: Sequence[Hashable]) -> list[Hashable]:
 
 def _dominant_column(rows: Array) -> int | None:
     """The position of a column that holds nearly all the variance."""
-    lowest, highest = np.quantile(rows, _CLIPPING_QUANTILES, axis=0)
-    variances = rows.clip(lowest, highest).var(axis=0)
+    lowest, highest = np.nanquantile(rows, _CLIPPING_QUANTILES, axis=0)
+    variances = np.nanvar(rows.clip(lowest, highest), axis=0)
     if variances.max() > _DOMINANT_SHARE * variances.sum():
         return int(variances.argmax())
     return None

@@ -3,6 +3,7 @@
 The patterns here are run both by Python and by Arrow, so they keep to the syntax that both know.
 """
 
+import math
 import re
 from collections.abc import Iterable
 from contextlib import suppress
@@ -14,7 +15,22 @@ import pyarrow.compute as pc
 # many codes for each number. Past that, the numbers are more likely strays in a column of labels.
 _MAX_CODES_PER_NUMBER = 20
 
-_MISSING = {"", "-", "--", "?", ".", "na", "n/a", "#n/a", "nan", "null", "none", "inf", "-inf"}
+# These stand where a number would, in either case, and so never suggest a header or a label.
+_NOT_TEXT = {"", "-", "--", "?", ".", "na", "n/a", "#n/a", "nan", "null", "none", "inf", "-inf"}
+# How people and programs write that there is no value, in either case. A header may have some of
+# them too, such as "mm".
+_GAP_WORDS = {
+    *("", "-", "--", "---", "\N{EN DASH}", "\N{EM DASH}", "?", "."),
+    *("na", "n/a", "n.a.", "null", "(null)", "none", "nil", "missing", "undefined"),
+    *("nan", "+nan", "-nan", "1.#ind", "-1.#ind", "1.#qnan", "-1.#qnan"),  # C's printf
+    *("#n/a", "#na", "#n/a n/a"),  # spreadsheets
+    "<na>",  # pandas
+    "\\n",  # the dumps of databases
+    "mm",  # weather buoys
+}
+# The usual spellings of those, for a parser that does not ignore case.
+GAP_SPELLINGS = sorted({*_GAP_WORDS, *map(str.upper, _GAP_WORDS), "NaN", "None"})
+
 _MINUS = "\N{MINUS SIGN}"
 _SPACES_AND_APOSTROPHES = (
     " \N{NO-BREAK SPACE}\N{NARROW NO-BREAK SPACE}'\N{RIGHT SINGLE QUOTATION MARK}"
@@ -58,7 +74,12 @@ def without_unit(cell: str) -> str:
 
 def is_text(cell: str) -> bool:
     """Neither a number, nor one of the usual signs that a number is missing."""
-    return not is_number(cell) and cell.lower() not in _MISSING
+    return not is_number(cell) and cell.lower() not in _NOT_TEXT
+
+
+def is_gap(cell: str) -> bool:
+    """Whether the cell is empty, or says that there is no value."""
+    return cell.strip().lower() in _GAP_WORDS
 
 
 def holds_numbers(numbers: list[str], texts: list[str]) -> bool:
@@ -110,10 +131,19 @@ def _mark_by_custom(ambiguous: dict[str, str], delimiter: str, notes: list[str])
 
 
 def parsed(cells: pa.ChunkedArray, decimal: str, with_unit: bool = False) -> pa.ChunkedArray:
-    """Text as doubles, with null for whatever is not a number."""
+    """Text as doubles, with null or NaN for a gap, and infinity for any other text."""
     if decimal == ".":
         with suppress(pa.ArrowInvalid):
             return cells.cast(pa.float64())  # This is quick, but needs every cell to be plain.
+    numbers = _numbers_or_nulls(cells, decimal, with_unit)
+    if not numbers.null_count:
+        return numbers
+    words = pc.utf8_lower(pc.utf8_trim_whitespace(cells.fill_null("")))
+    are_gaps = pc.is_in(words, pa.array(list(_GAP_WORDS)))
+    return pc.if_else(are_gaps, numbers, numbers.fill_null(math.inf))
+
+
+def _numbers_or_nulls(cells: pa.ChunkedArray, decimal: str, with_unit: bool) -> pa.ChunkedArray:
     if with_unit:
         cells = pc.replace_substring_regex(cells, _UNIT, "")
     if pc.any(pc.match_substring_regex(cells, _FULL_WIDTH)).as_py():

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from trimstream.core._seam import Array, Batch, dense, value_fault
+from trimstream.core._seam import NO_VALUE, Array, Batch, dense, quoted
 
 from .options import Options
 
@@ -28,7 +28,7 @@ class Span(NamedTuple):
 
 @dataclass
 class Block:
-    """Consecutive rows. In `matrix`, whatever is not a number is NaN."""
+    """Consecutive rows. In `matrix`, a gap is NaN, and any other bad value is infinite."""
 
     matrix: Any  # dense or sparse, as that of a `Batch` is
     features: tuple[Hashable, ...]
@@ -37,13 +37,18 @@ class Block:
     records: list[dict[str, Any]] | None = None  # the same, for JSON Lines
     # What is wrong with each row that has no proper cells.
     malformed: dict[int, str] = field(default_factory=dict)
+    array: Array | None = None  # every column, for a .npy file, whose cells are only row numbers
+    takes_gaps: bool = False  # whether a row with gaps is valid
 
     def valid_rows(self) -> Array:
-        return Batch(self.matrix, self.features).valid_rows()
+        return Batch(self.matrix, self.features, takes_gaps=self.takes_gaps).valid_rows()
 
     def only(self, kept: Array) -> Block:
         """The rows at these positions."""
         block = Block(self.matrix[kept], self.features, self.lines[kept])
+        block.takes_gaps = self.takes_gaps
+        if self.array is not None:
+            block.array = self.array[kept]
         if self.cells is not None:
             block.cells = self.cells.take(kept)
         if self.records is not None:
@@ -56,8 +61,10 @@ class Block:
             }
         return block
 
-    def column(self, name: Hashable) -> Any:
+    def column(self, name: Any) -> Any:
         """The cells of one column, in a list or an Arrow array."""
+        if self.array is not None:
+            return self.array[:, name].tolist()
         if self.records is not None:
             return [record.get(str(name)) for record in self.records]
         if self.cells is not None:
@@ -69,14 +76,22 @@ class Block:
         if row in self.malformed:
             return self.malformed[row]
         values = dense(self.matrix[row : row + 1])[0]
-        first_bad = int(np.isfinite(values).argmin())
-        feature = self.features[first_bad]
+        is_infinite = np.isinf(values)
+        has_only_gaps = not is_infinite.any()  # among the values that are not numbers
+        position = int(np.isnan(values).argmax() if has_only_gaps else is_infinite.argmax())
+        feature = self.features[position]
         record = self.record(row)
-        if str(feature) in record:
-            return value_fault(feature, record[str(feature)])
-        if isinstance(feature, int) and np.isnan(values).all():
+
+        is_a_place = isinstance(feature, int) and str(feature) not in record
+        if is_a_place and not np.isfinite(values).any():
             return "it holds no numbers, or its vector is missing or of another length"
-        return value_fault(feature, values[first_bad])
+        if has_only_gaps and self.takes_gaps:
+            return NO_VALUE
+        cell = record.get(str(feature), values[position])
+        fault = f"feature {feature!r} is {quoted(cell)}, not a finite number"
+        if has_only_gaps:
+            return f"{fault}; a model with --missing nan takes it as a gap"
+        return fault
 
     def record(self, row: int) -> dict[str, Any]:
         """The row as the file has it, as far as that was kept."""
@@ -94,9 +109,10 @@ class Table(ABC):
     schema: pa.Schema | None = None  # of the cells, unless all are text
     carried: Sequence[Hashable] = ()  # columns that the format itself keeps apart from the features
     is_empty = False  # whether it is known to have names but no rows
-    open_ended = False  # whether an absent column is 0
+    open_ended = False  # whether columns may come and go from row to row
     sparse = False  # whether each block has features of its own, beyond those that were asked for
     grows = False  # set by the reader of an open-ended table: whether a late column is a feature
+    missing: str | None = None  # the model's option, which `take_gaps` sets
 
     # How these rows are written back.
     suffix = ".csv"
@@ -107,6 +123,7 @@ class Table(ABC):
         self.options = options
         self.names: list[Hashable] = []  # of all the columns
         self.numeric: list[Hashable] = []  # the columns of numbers
+        self.blank: list[Hashable] = []  # the columns that have only gaps, as far as was looked
         self.integral: set[Hashable] = set()  # the columns that are known to hold only integers
         self.vector_lengths: dict[Hashable, int] = {}  # for each column of lists of numbers
         self.vector: Hashable = None  # the one of those whose values are the features 0, 1, 2, ...
@@ -122,6 +139,21 @@ class Table(ABC):
         With `cells`, each block also keeps its rows as the file has them.
         """
 
+    def take_gaps(self, missing: str) -> None:
+        """Read the rows for a model with this option."""
+        self.missing = missing
+
+    @property
+    def takes_gaps(self) -> bool:
+        return self.missing is not None
+
+    @property
+    def may_lack_columns(self) -> bool:
+        """Whether a feature needs no column. Unnamed columns cannot tell which one is absent."""
+        if self.open_ended:
+            return True
+        return self.missing == "absent" and not are_positions(self.names)
+
     def spans(self, file_size: int, span_size: int) -> Sequence[Span | None]:
         """Parts of about `span_size` bytes that can be read apart; None is the whole file."""
         return [None]
@@ -136,6 +168,10 @@ class NoTable(Table):
         self, columns: Sequence[Hashable], *, cells: bool = False, span: Span | None = None
     ) -> Iterator[Block]:
         return iter(())
+
+
+def are_positions(names: Sequence[Hashable]) -> bool:
+    return all(type(name) is int for name in names)
 
 
 def distinct(names: Iterable[str]) -> list[str]:

@@ -19,7 +19,7 @@ import pyarrow.csv
 from trimstream.core._seam import Array
 
 from ..matrices import matrix_of
-from ..numbers import decimal_mark, parsed, without_unit
+from ..numbers import GAP_SPELLINGS, decimal_mark, parsed, without_unit
 from ..options import Options
 from ..table import Block, Span, Table
 from .layout import sniff
@@ -66,6 +66,7 @@ class DelimitedTable(Table):
         self.is_empty = not text.head[self._rows_start :].strip()
         self.names = layout.names
         self.numeric = layout.numeric
+        self.blank = layout.blank
         self.delimiter = layout.delimiter
         self.decimal = layout.decimal or "."
         self.suffix = ".tsv" if self.delimiter == "\t" else ".csv"
@@ -129,7 +130,8 @@ class DelimitedTable(Table):
         matrix = matrix_of(numbers.columns)
         if np.isnan(matrix).all(axis=1).any():
             return None  # Only its cells can tell a blank row from a bad one.
-        return Block(matrix, tuple(columns), passage.first_line + np.arange(passage.n_lines))
+        lines = passage.first_line + np.arange(passage.n_lines)
+        return Block(matrix, tuple(columns), lines, takes_gaps=self.takes_gaps)
 
     def _read_cells(self, passage: Passage, columns: Sequence[Hashable]) -> Block:
         """The careful way, which splits the passage into text first."""
@@ -139,9 +141,16 @@ class DelimitedTable(Table):
         if passage.ends_file and self._ends_with_totals(passage.data):
             rows.malformed[len(rows.cells) - 1] = "it is a row of totals"
         matrix = self._as_numbers(rows.cells, columns)
-        matrix[list(rows.malformed)] = np.nan
+        matrix[list(rows.malformed)] = np.inf
         lines = passage.first_line + rows.offsets
-        block = Block(matrix, tuple(columns), lines, rows.cells, malformed=rows.malformed)
+        block = Block(
+            matrix,
+            tuple(columns),
+            lines,
+            rows.cells,
+            malformed=rows.malformed,
+            takes_gaps=self.takes_gaps,
+        )
         return _without_comments(block, first_cells=rows.cells[0])
 
     def _ends_with_totals(self, data: bytes) -> bool:
@@ -197,7 +206,8 @@ class DelimitedTable(Table):
                 pyarrow.csv.ConvertOptions(
                     column_types=dict.fromkeys(wanted, cell_type),
                     include_columns=wanted,
-                    decimal_point=self.decimal,
+                    decimal_point=self._known_decimal or ".",
+                    null_values=GAP_SPELLINGS,
                 ),
             )
         except pa.ArrowInvalid:

@@ -5,7 +5,7 @@ from collections.abc import Hashable
 from itertools import pairwise
 from typing import NamedTuple
 
-from ..numbers import is_number, is_text
+from ..numbers import is_gap, is_number, is_text
 from ..table import distinct
 from .records import COMMENT, Record
 
@@ -34,7 +34,7 @@ class Heading(NamedTuple):
 
     names: list[Hashable]  # of the columns
     n_lines: int  # of the title, the header and the units together
-    first_is_unnamed: bool = False  # whether there is a header, and it skips the first column
+    unnamed: tuple[int, ...] = ()  # the positions of the columns that a header skips
 
 
 class _Candidate(NamedTuple):
@@ -73,7 +73,8 @@ def read_heading(
     if below is not None and _holds_units(below.cells):
         notes.append(f"line {below.first_line + 1} is passed over, as it holds units")
         n_lines = below.end_line
-    return Heading(list(names), n_lines, first_is_unnamed=cells[0] == "")
+    unnamed = tuple(position for position, cell in enumerate(cells) if not cell)
+    return Heading(list(names), n_lines, unnamed)
 
 
 def _find_header(
@@ -115,6 +116,8 @@ def _above_first_row(
     for record in opening:
         cells = [record.cells[position] for position in numeric if position < len(record.cells)]
         n_numbers = len([cell for cell in cells if is_number(cell)])
+        if n_numbers:  # Beside a number, a word such as "MM" is a gap and not a name.
+            cells = [cell for cell in cells if not is_gap(cell)]
         n_texts = len([cell for cell in cells if is_text(cell)])
         mostly_numbers = n_numbers > n_texts and 2 * n_numbers >= len(numeric)
         if mostly_numbers and len(record.cells) == width:
@@ -178,8 +181,13 @@ def _counts_up(cells: list[str], body: list[list[str]]) -> bool:
 
 
 def _n_title_lines(opening: list[Record], width: int) -> int:
-    """Without a header, the rows start at a record that opens with a number or is mostly filled."""
+    """Without a header, the rows start at a record that opens with a number or is mostly filled.
+
+    One that has nothing but numbers and gaps is a row too.
+    """
     for record in opening:
+        if len(record.cells) == width and all(is_number(c) or is_gap(c) for c in record.cells):
+            return record.first_line
         if is_number(record.cells[0]) or _n_filled(record) > width / 2:
             return record.first_line
     return opening[0].first_line

@@ -1,8 +1,11 @@
-"""JSON Lines, and JSON arrays of rows, as a table. As in a dict, an absent key is 0.
+"""JSON Lines, and JSON arrays of rows, as a table.
+
+As in a dict, an absent key is 0, unless the model takes it as a gap.
 
 Arrow reads the regular passages, and the json module the others.
 """
 
+import math
 from collections import defaultdict
 from collections.abc import Hashable, Iterable, Iterator, Sequence
 from itertools import chain
@@ -13,8 +16,9 @@ import pyarrow as pa
 
 from trimstream.core._seam import Array, Batch, as_floats, check_width, listed
 
+from ..columns import note_blank_columns
 from ..matrices import assembled, usual_length
-from ..numbers import holds_numbers, is_number, is_text, parsed
+from ..numbers import holds_numbers, is_gap, is_number, is_text, parsed
 from ..options import Options
 from ..table import BLOCK_VALUES, Block, Span, Table
 from .json_syntax import (
@@ -75,6 +79,10 @@ class JsonLinesTable(Table):
             raise ValueError("is not JSON Lines: it needs one whole object on each line")
         self._describe(records)
 
+    def take_gaps(self, missing: str) -> None:
+        super().take_gaps(missing)
+        self.sparse = False  # Only dense rows hold gaps.
+
     def spans(self, file_size: int, span_size: int) -> Sequence[Span | None]:
         if self._reflowed is not None:
             return [None]
@@ -113,7 +121,13 @@ class JsonLinesTable(Table):
             types[self.vector] = pa.list_(pa.float64())
         elif any(isinstance(name, int) for name in columns):
             return None  # Without a vector, such a feature stands for a key such as "0".
-        return parse_by_arrow(passage, types)
+        typed = parse_by_arrow(passage, types)
+        if typed is None or self.missing == "absent":
+            return typed
+        # Arrow gives null both for an absent key, which is 0, and for a null, which is a gap.
+        if any(typed[key].null_count for key in types) and b"null" in passage.data:
+            return None
+        return typed
 
     def _regular_block(
         self, passage: Passage, typed: pa.Table, columns: tuple[Hashable, ...]
@@ -121,8 +135,16 @@ class JsonLinesTable(Table):
         """What Arrow has parsed, unless it has a new key or a bad row, which need the records."""
         if not self._seen_keys.issuperset(typed.column_names):
             return None
+        lines = passage.first_line + np.arange(len(typed))
+        if self.takes_gaps:
+            matrix = assembled(self, typed, columns, typed.column)
+            block = Block(matrix, columns, lines, takes_gaps=True)
+            if not block.valid_rows().all():
+                return None
+            if self.missing == "absent":
+                return block
         matrix = assembled(self, typed, columns, lambda name: typed[name].fill_null(0))
-        block = Block(matrix, columns, passage.first_line + np.arange(len(typed)))
+        block = Block(matrix, columns, lines, takes_gaps=self.takes_gaps)
         return block if block.valid_rows().all() else None
 
     def _careful_blocks(self, passage: Passage, columns: list[Hashable]) -> Iterator[Block]:
@@ -132,12 +154,13 @@ class JsonLinesTable(Table):
         if self.sparse and self.grows:
             yield self._sparse_block(rows, lines, columns)
             return
-        late_keys = self._add_new_keys(rows.well_formed())
+        late_keys = [key for key in self._add_new_keys(rows.well_formed()) if key not in columns]
         if late_keys and self.grows:
             columns += late_keys
             check_width(len(columns))
-        elif left_out := [key for key in late_keys if key not in columns]:
-            self.notes.append(f"left out, as they first appear late: {listed(left_out)}")
+            note_blank_columns(self, [key for key in late_keys if key in self.blank], columns)
+        elif late_keys:
+            self.notes.append(f"left out, as they first appear late: {listed(late_keys)}")
         yield from self._dense_blocks(rows, lines, columns)
 
     def _dense_blocks(
@@ -145,29 +168,52 @@ class JsonLinesTable(Table):
     ) -> Iterator[Block]:
         """It may take several, since rows that lack most keys are far larger as a matrix."""
         step = BLOCK_VALUES // len(columns) + 1
+        absent = math.nan if self.missing == "absent" else 0
         for start in range(0, len(rows.records), step):
             stop = start + step
             records = rows.records[start:stop]
             malformed = {
                 row - start: fault for row, fault in rows.malformed.items() if start <= row < stop
             }
-            values = chain.from_iterable(self._values(record, columns) for record in records)
+            values = chain.from_iterable(
+                self._values(record, columns, absent) for record in records
+            )
             matrix = _as_numbers(values).reshape(len(records), -1)
-            matrix[list(malformed)] = np.nan
+            if self.missing == "nan":
+                matrix[self._have_no_value(matrix, records, columns)] = np.nan
+            matrix[list(malformed)] = np.inf
             yield Block(
-                matrix, tuple(columns), lines[start:stop], records=records, malformed=malformed
+                matrix,
+                tuple(columns),
+                lines[start:stop],
+                records=records,
+                malformed=malformed,
+                takes_gaps=self.takes_gaps,
             )
 
-    def _values(self, record: Object, columns: list[Hashable]) -> list[Any]:
+    def _have_no_value(
+        self, matrix: Array, records: list[Object], columns: list[Hashable]
+    ) -> list[int]:
+        """The rows whose only numbers are the zeros that stand for their absent keys."""
+        rows = []
+        for row in np.flatnonzero(~np.nan_to_num(matrix).any(axis=1)).tolist():
+            if np.isnan(_as_numbers(self._values(records[row], columns, absent=None))).all():
+                rows.append(row)
+        return rows
+
+    def _values(self, record: Object, columns: list[Hashable], absent: float | None) -> list[Any]:
         """The record's value for each column. An integer names a place in the table's vector."""
         if self.vector is None:
-            return [record.get(str(name), 0) for name in columns]
+            return [record.get(str(name), absent) for name in columns]
         vector = record.get(str(self.vector))
         length = self.vector_lengths[self.vector]
-        if not isinstance(vector, list) or len(vector) != length:
-            vector = [None] * length
+        if vector is None:
+            vector = [math.nan] * length
+        elif not isinstance(vector, list) or len(vector) != length:
+            vector = [math.inf] * length
         return [
-            vector[name] if isinstance(name, int) else record.get(str(name), 0) for name in columns
+            vector[name] if isinstance(name, int) else record.get(str(name), absent)
+            for name in columns
         ]
 
     def _sparse_block(self, rows: ParsedLines, lines: Array, columns: list[Hashable]) -> Block:
@@ -178,7 +224,7 @@ class JsonLinesTable(Table):
             for record in rows.records
         ]
         for row in rows.malformed:
-            wanted[row] = {"line": None}  # A bad value makes the row invalid.
+            wanted[row] = {"line": math.inf}  # A bad value makes the row invalid.
         batch = Batch.of_dicts(wanted)
         return Block(
             batch.matrix, batch.names, lines, records=rows.records, malformed=rows.malformed
@@ -207,7 +253,7 @@ class JsonLinesTable(Table):
                 self.integral.add(name)
 
     def _add_new_keys(self, records: list[Object]) -> list[Hashable]:
-        """Add the keys that are new to the table's names, and return the numeric ones."""
+        """Add the keys that are new to the table's names, and return those that can be features."""
         values = defaultdict(list)
         for record in records:
             if not self._seen_keys.issuperset(record):
@@ -217,10 +263,12 @@ class JsonLinesTable(Table):
         numeric: list[Hashable] = [
             key for key in new_keys if _is_numeric(values[key][:_VALUES_FOR_NUMBERS])
         ]
+        blank: list[Hashable] = [key for key in new_keys if all(map(_is_gap, values[key]))]
         self.names = self.names + new_keys
+        self.blank = self.blank + blank
         self.numeric = self.numeric + numeric
         self._seen_keys.update(new_keys)
-        return numeric
+        return numeric + blank if self.takes_gaps else numeric
 
 
 def _sniffed_part(head: bytes) -> bytes:
@@ -245,7 +293,15 @@ def _vector_length(values: list[Any]) -> int:
 
 
 def _is_list_of_numbers(value: Any) -> bool:
-    return isinstance(value, list) and all(type(item) in (int, float) for item in value)
+    """Some of them may be null."""
+    if not isinstance(value, list):
+        return False
+    item_types = set(map(type, value)) - {type(None)}
+    return item_types <= {int, float}
+
+
+def _is_gap(value: Any) -> bool:
+    return value is None or (isinstance(value, str) and is_gap(value))
 
 
 def _is_numeric(values: list[Any], quoted: bool = False) -> bool:
@@ -256,17 +312,16 @@ def _is_numeric(values: list[Any], quoted: bool = False) -> bool:
         text = str(value)
         if type(value) in (int, float) or (quoted and is_number(text)):
             numbers.append(text)
-        elif is_text(text):
+        elif is_text(text) and not is_gap(text):
             texts.append(text)
     return holds_numbers(numbers, texts)
 
 
 def _as_numbers(values: Iterable[Any]) -> Array:
-    """Doubles, with NaN for whatever is not a number. A number in quotes counts."""
+    """Doubles, with NaN for a gap, and infinity for a bad value. A number in quotes counts."""
     cells = np.fromiter(values, object)
     numbers = as_floats(cells).copy()
-    numbers[np.isinf(numbers)] = np.nan
-    strings = [place for place in np.flatnonzero(np.isnan(numbers)) if type(cells[place]) is str]
+    strings = [place for place in np.flatnonzero(np.isinf(numbers)) if type(cells[place]) is str]
     if strings:
         # JSON allows half a character, which Arrow refuses.
         texts = [cell.encode(errors="replace").decode() for cell in cells[strings]]

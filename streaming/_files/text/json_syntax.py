@@ -112,9 +112,6 @@ def parse_by_arrow(passage: Passage, types: dict[Any, pa.DataType]) -> pa.Table 
         return None
     if not keys or len(table) != passage.n_lines:
         return None
-    # Arrow gives null both for an absent key, which is 0, and for a null, which is a bad value.
-    if any(table[key].null_count for key in types) and b"null" in data:
-        return None
     return table
 
 

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from trimstream.core._seam import check_width, listed
 
-from ..numbers import decimal_mark, holds_numbers, is_number, is_text, without_unit
+from ..numbers import decimal_mark, holds_numbers, is_gap, is_number, is_text, without_unit
 from ..options import Options
 from .comments import without_comments
 from .header import OPENING_RECORDS, Column, read_heading
@@ -43,6 +43,7 @@ class Layout(NamedTuple):
     decimal: str | None  # None if the sample has only whole numbers
     names: list[Hashable]
     numeric: list[Hashable]  # the names of the columns of numbers
+    blank: list[Hashable]  # the names of the columns that have only gaps
     n_lines_above: int  # the title and the header
     with_unit: set[Hashable]  # the columns of percentages or amounts
     multiline: bool  # whether a quoted cell holds a line break
@@ -79,8 +80,14 @@ def sniff(lines: list[str], options: Options, notes: list[str]) -> Layout:
     heading = read_heading(
         sample.opening, sample.body, sample.columns, width, numeric, options.header, notes
     )
-    if heading.first_is_unnamed and 0 in numeric and len(numeric) > 1:
+    if 0 in heading.unnamed and 0 in numeric and len(numeric) > 1:
         numeric.remove(0)  # pandas and R leave the column of row numbers unnamed.
+    blank = [
+        heading.names[position]
+        for position, column in enumerate(sample.columns)
+        # A delimiter at the end of each line leaves an empty column with no name.
+        if position not in heading.unnamed and all(map(is_gap, column))
+    ]
 
     numeric_cells = (cell for position in numeric for cell in sample.columns[position])
     decimal = options.decimal or decimal_mark(numeric_cells, delimiter, notes)
@@ -95,6 +102,7 @@ def sniff(lines: list[str], options: Options, notes: list[str]) -> Layout:
         decimal=decimal,
         names=heading.names,
         numeric=[heading.names[position] for position in numeric],
+        blank=blank,
         n_lines_above=heading.n_lines,
         with_unit=set(with_unit),
         multiline=any(row.n_lines > 1 for row in rows),
@@ -172,10 +180,11 @@ def _stripped(record: Record) -> Record:
 
 
 def _has_unit(column: Column) -> bool:
-    """Whether most of the cells, and nearly all of the text, are percentages or amounts."""
-    texts = [cell for cell in column if is_text(cell)]
+    """Whether most of the values, and nearly all of the text, are percentages or amounts."""
+    values = [cell for cell in column if not is_gap(cell)]
+    texts = [cell for cell in values if is_text(cell)]
     amounts = [cell for cell in texts if without_unit(cell) != cell]
-    return len(amounts) >= max(_MIN_SHARE_WITH_UNIT * len(texts), len(column) / 2)
+    return len(amounts) >= max(_MIN_SHARE_WITH_UNIT * len(texts), len(values) / 2, 1)
 
 
 def _take_off_units(rows: list[list[str]], positions: list[int]) -> None:
@@ -188,5 +197,5 @@ def _take_off_units(rows: list[list[str]], positions: list[int]) -> None:
 
 def _is_numeric(column: Column) -> bool:
     numbers = [cell for cell in column if is_number(cell)]
-    texts = [cell for cell in column if is_text(cell)]
+    texts = [cell for cell in column if is_text(cell) and not is_gap(cell)]
     return holds_numbers(numbers, texts)

@@ -28,8 +28,8 @@ _QUERY_ID = r"(?:\s+qid:\S+)?"
 _LINE_START = re.compile(rf"(?:{_LABELS})?{_QUERY_ID}\s+[0-9]+:{_NUMBER}(?:\s+[0-9]+:|$)")
 # A column has at most nine digits, so that it fits in 32 bits.
 _WHOLE_LINE = rf"^[^\s:]*{_QUERY_ID}(?:\s+[0-9]{{1,9}}:{_NUMBER})*\s*$"
-# It stands in for a malformed line, and its NaN makes the row invalid.
-_BAD_LINE = " 0:nan"
+# It stands in for a malformed line, and its infinity makes the row invalid.
+_BAD_LINE = " 0:inf"
 
 
 def is_svmlight(head: bytes) -> bool:
@@ -64,6 +64,9 @@ class SvmlightTable(Table):
         self.notes = notes
         self.names = ["label"]
         self.carried = ["label"]
+
+    def take_gaps(self, missing: str) -> None:
+        raise ValueError("is an svmlight file, whose sparse rows do not go with --missing")
 
     def spans(self, file_size: int, span_size: int) -> Sequence[Span | None]:
         return self._text.spans(self._text.start, file_size, span_size)
