@@ -7,6 +7,7 @@ import numpy as np
 
 from .batch import Batch, is_list_of_dicts
 from .frames import as_frame
+from .messages import quoted
 from .packing import Row
 
 
@@ -28,12 +29,16 @@ def table_and_times(X: Any, key: Hashable) -> tuple[Any, Any]:
     if frame is not None:
         if key not in frame.columns:
             return X, None
+        if frame.shape[1] == 1:
+            raise ValueError(f"the rows have no columns but their time, {quoted(key)}")
         position = frame.columns.index(key)
         others = [column for column in range(frame.shape[1]) if column != position]
         return frame[:, others].to_native(), frame[:, position].to_numpy()
     batch = Batch.of(X)
-    if key not in batch.names or not isinstance(batch.matrix, np.ndarray):
+    if key not in batch.names:
         return batch, None
+    if not isinstance(batch.matrix, np.ndarray):
+        raise ValueError("time= cannot name a column of a sparse matrix: pass the times as t=")
     position = batch.names.index(key)
     names = batch.names[:position] + batch.names[position + 1 :]
     matrix = np.delete(batch.matrix, position, axis=1)

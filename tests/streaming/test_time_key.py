@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import polars as pl
 import pytest
+import scipy.sparse
 from river import compose, datasets, evaluate, metrics, preprocessing
 
 from tests.helpers import blobs, dicts, learned
@@ -87,6 +88,18 @@ def test_a_row_without_its_time_is_bad():
     for call in partial(model.learn_one, {"a": 1}), partial(model.learn_many, [[1.0]]):
         with pytest.raises(ValueError, match="there is no time under 'at'"):
             call()
+
+
+@pytest.mark.parametrize("library", [pd, pl])
+def test_a_frame_of_times_alone_is_refused(library):
+    with pytest.raises(ValueError, match="no columns but their time, 'at'"):
+        RobustKMeans(time="at", **MEMORIES[0]).learn_many(library.DataFrame({"at": [START]}))
+
+
+@pytest.mark.parametrize("memory", [{}, MEMORIES[0]])
+def test_the_time_in_a_sparse_matrix_is_refused_and_not_learned(memory):
+    with pytest.raises(ValueError, match="cannot name a column of a sparse matrix"):
+        RobustKMeans(time=0, **memory).learn_many(scipy.sparse.csr_array(blobs(9)))
 
 
 def test_skipping_nearly_every_row_warns_once_with_the_cause():
