@@ -5,6 +5,7 @@ The tests run a few hundred cases. For a long run: `python -m tests.fuzzing SECO
 
 import io
 import json
+import math
 import random
 import re
 import resource
@@ -25,7 +26,7 @@ from tests.helpers import bags, blobs, dicts, learned
 from tests.streaming.files.test_reading import SAVED, VECTORS, npy, parquet
 from trimstream.core import Clustering
 from trimstream.core._clustering.result import clustering_document
-from trimstream.core._seam import LiveClusterer, judge_for, open_saved
+from trimstream.core._seam import Batch, LiveClusterer, judge_for, open_saved
 from trimstream.core._storage.container import encode
 from trimstream.streaming import OutlierDetector, RobustKMeans
 from trimstream.streaming._files import Feeder, Labelled, Options, open_table, write_labelled
@@ -93,7 +94,29 @@ def saved_files():
         model.refresh()
     old = (Path(__file__).parent / "fixtures/v1/window.trim").read_bytes()
     export = encode("clustering", clustering_document(sparse.clustering))
-    return [dense.to_bytes(), sparse.to_bytes(), timed.to_bytes(), old, export]
+    plain = [dense.to_bytes(), sparse.to_bytes(), timed.to_bytes(), old, export]
+    return [*plain, *_files_with_units_and_gaps()]
+
+
+def _files_with_units_and_gaps():
+    """The rows have times, gaps, a sensor that starts late, and one that has hardly started."""
+    rows = [{**x, "at": second} for second, x in enumerate(dicts(blobs(530)))]
+    for x in rows[::7]:
+        x["a"] = None
+    for x in rows[300:]:
+        x["late"] = x["at"] % 3
+    rows[-1]["scant"] = 1.0
+    window = timedelta(seconds=400)
+    models = [
+        RobustKMeans(2, size=16, seed=0, scales="auto", missing="nan", time="at"),
+        RobustKMeans(2, size=16, seed=0, scales="auto", missing="absent", time="at", window=window),
+        RobustKMeans(2, size=16, seed=0, missing="absent", time="at", half_life=100),
+        OutlierDetector(seed=0, missing="absent", time="at", window=80),
+    ]
+    for model in models:
+        learned(model, rows).refresh()
+    export = encode("clustering", clustering_document(models[1].clustering))
+    return [*(model.to_bytes() for model in models), export]
 
 
 def try_saved(seed):
@@ -118,6 +141,10 @@ def try_saved(seed):
                 b"1e300",
                 b"NaN",
                 b'"x"',
+                b'"nan"',
+                b'"absent"',
+                b'["a"]',
+                b"false",
                 b"[]",
                 b"{}",
                 b"[1,1]",
@@ -135,9 +162,16 @@ def try_saved(seed):
 
 
 def _use(saved):
-    x = dict.fromkeys(judge_for(saved).fitted_names[:2], 1.0)
-    judge_for(saved).one(x)
+    judge = judge_for(saved)
+    x = dict.fromkeys(judge.fitted_names[:2], 1.0)
+    if judge.features.missing:
+        x |= dict.fromkeys(judge.fitted_names[:1], math.nan)
+    judge.one(x)
+    judge.explain(x)
+    judge.many(Batch.of([x, x], judge.features.missing))
     if not isinstance(saved, Clustering):
+        saved.learn_many([x], times=50 if saved.settings.timed else None)
+        saved.score_one(x)  # which solves the rows of the file, before new ones push them out
         for _ in range(600 if isinstance(saved, LiveClusterer) else 30):
             saved.learn_one(x, time=50 if saved.settings.timed else None)
         saved.score_one(x)
