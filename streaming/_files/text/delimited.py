@@ -185,9 +185,13 @@ class DelimitedTable(Table):
 
     def _split(self, passage: Passage) -> _Rows:
         cells = self._split_by_arrow(passage, self.names, pa.string())
-        if cells is None or _has_blank_row(cells):
+        if cells is None or (not self._keeps_empty_rows() and _has_blank_row(cells)):
             return self._split_irregular(passage)
         return _Rows(cells, np.arange(passage.n_lines), malformed={})
+
+    def _keeps_empty_rows(self) -> bool:
+        """Where cells may be empty, a line of bare delimiters is a bad row, and not padding."""
+        return self.takes_gaps and len(self.names) > 1 and self.delimiter != " "
 
     def _split_by_arrow(
         self, passage: Passage, columns: Sequence[Hashable], cell_type: pa.DataType
@@ -220,7 +224,8 @@ class DelimitedTable(Table):
         rows: list[list[str]] = []
         offsets = []
         malformed = {}
-        for record in records(_lines(self._text.decode(passage.data)), self.delimiter):
+        lines = _lines(self._text.decode(passage.data))
+        for record in records(lines, self.delimiter, self._keeps_empty_rows()):
             cells = record.cells
             if record.unclosed:
                 malformed[len(rows)] = "it opens a quote that is never closed"

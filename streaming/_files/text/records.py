@@ -42,8 +42,8 @@ class Record(NamedTuple):
         return self.first_line + self.n_lines
 
 
-def records(lines: list[str], delimiter: str) -> Iterator[Record]:
-    """The records that are not blank."""
+def records(lines: list[str], delimiter: str, keep_empty_rows: bool = False) -> Iterator[Record]:
+    """The records that are not blank. With `keep_empty_rows`, a line of bare delimiters is one."""
     lines = _with_plain_ends(lines, delimiter)
     # With a line to run into, a quote that the last line leaves open is noticed as any other is.
     lines.append("\n")
@@ -61,7 +61,7 @@ def records(lines: list[str], delimiter: str) -> Iterator[Record]:
                 yield Record(first_line, 1, cells, unclosed=True)
                 position = first_line + 1
                 break
-            if any(map(str.strip, cells)):
+            if any(map(str.strip, cells)) or (keep_empty_rows and len(cells) > 1):
                 yield Record(first_line, n_lines, cells)
 
 

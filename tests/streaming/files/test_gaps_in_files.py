@@ -148,6 +148,13 @@ def test_a_first_row_of_mostly_gaps_is_no_title_or_header():
         assert_array_equal(fed.rows, [[nan, nan, 1], [2, 3, 4], [5, 6, 7]])
 
 
+@pytest.mark.parametrize("blank_line", ["", "\n"])
+def test_a_row_of_empty_cells_is_bad_only_where_gaps_are_taken(blank_line):
+    data = f"a,b\n1,2\n,\n{blank_line}3,4\n"
+    assert Fed(data, missing="nan").faults == ["the row has no value at all"]
+    assert Fed(data).faults == []
+
+
 def test_a_weight_is_neither_a_gap_nor_a_value():
     fed = Fed("w,a,b\n2,1,\n,1,2\n3,,\n1,1,1\n", missing="nan", weight="w")
     assert_array_equal(fed.rows, [[1, nan], [1, 1]])
