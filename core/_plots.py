@@ -15,6 +15,7 @@ from ._public_summary import Summary, summariser_of
 from ._rows.batch import Batch
 from ._solver.points import Points, draw
 from ._summary.state import State
+from ._summary.view import has_gaps
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -88,6 +89,9 @@ def plot_clusters(summary: Summary, clustering: Clustering) -> Figure:
     batch = Batch(features.unscaled(rows), features.names, open_ended=True)
     labels = clustering.predict(batch)
 
+    title = f"{len(clustering.weights)} clusters, in a sample of {len(rows):,} rows"
+    if features.missing and has_gaps(rows):
+        title += ", with their gaps filled from similar rows"
     rows = view.filling.applied(rows)
     centers: Any = centers_in(features, clustering)
     if isinstance(rows, Sparse):
@@ -106,7 +110,7 @@ def plot_clusters(summary: Summary, clustering: Clustering) -> Figure:
     # A feature's name is plain text, even if it holds dollar signs.
     axes.set_xlabel(plane.x_name[:_MAX_X_NAME], parse_math=False)
     axes.set_ylabel(plane.y_name[:_MAX_Y_NAME], parse_math=False)
-    axes.set_title(f"{len(plane.centers)} clusters, in a sample of {len(rows):,} rows")
+    axes.set_title(title)
     figure.legend(loc="outside lower center", ncols=_LEGEND_COLUMNS, frameon=False)
     return figure
 
