@@ -19,11 +19,11 @@ def main(argv: Sequence[str] | None = None) -> int:
     # These imports are slow, so Ctrl-C may well come during them.
     with quitting_on_interrupt():
         from .arguments import make_parser
-        from .notes import say
+        from .notes import say, warnings_as_notes
 
     try:
         arguments = make_parser().parse_args(argv)
-        with handling(unwind, signal.SIGTERM):
+        with handling(unwind, signal.SIGTERM), warnings_as_notes():
             arguments.run(arguments)
         sys.stdout.flush()
     except BrokenPipeError:  # the reader, such as `head`, has seen enough

@@ -53,7 +53,8 @@ def _add_fit_options(parser: ArgumentParser) -> None:
     add("files", nargs="+", metavar="FILE", help="a file of rows, or a folder of them; - is stdin")
     add("-k", type=int, dest="n_clusters", metavar="K", help="the number of clusters")
     add("--metric", choices=_METRICS, help="default: euclidean")
-    add("--standardise", "--standardize", action="store_true", help="for columns of mixed units")
+    add("--scales", choices=["auto"], help="for columns of mixed units: find a unit for each")
+    add("--standardise", "--standardize", action="store_true", help="fix the units in a first pass")
     _add_learning_options(parser)
     _add_report_options(parser)
 
@@ -100,6 +101,11 @@ def _add_learning_options(parser: ArgumentParser) -> None:
     add("--checkpoint", type=int, metavar="N", help="also save after every N rows or so")
     add("--weight", metavar="COLUMN", help="the column that holds each row's weight")
     add("--time", metavar="COLUMN", help="the column that holds each row's time")
+    add(
+        "--missing",
+        choices=["nan", "absent"],
+        help="nan: empty cells, nulls and NA are gaps; absent: so are absent keys and columns",
+    )
 
     half_life = partial(_rows_or_span, parse_rows=float)
     window = partial(_rows_or_span, parse_rows=int)

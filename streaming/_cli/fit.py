@@ -4,17 +4,17 @@ import json
 import math
 import os
 from argparse import Namespace
-from collections.abc import Hashable, Iterator
+from collections.abc import Hashable, Iterable, Iterator
 from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from trimstream.core._seam import Array, Batch, LiveClusterer, plot_clusters, robust_scales
+from trimstream.core._seam import Array, Batch, LiveClusterer, listed, plot_clusters
 
-from .._files import Feeder, Table, check_outputs, parts_in, reading_options, suspects
+from .._files import Table, check_outputs, parts_in, reading_options, suspects
 from .inputs import input_name, open_input
-from .learning import Checkpoints, LateRows, start_model
+from .learning import Checkpoints, LateRows, feeder_for, start_model
 from .notes import BadRows, note
 from .plot_option import check_plot, save_plot
 from .report import print_clustering, print_sparse_clustering
@@ -39,11 +39,12 @@ def fit(arguments: Namespace) -> None:
     paths = parts_in(arguments.files)
     _check_outputs(paths, arguments)
     model = start_model(LiveClusterer, arguments)
+    if arguments.standardise:
+        _check_can_standardise(model, arguments)
 
     reader = _Reader(paths, model, arguments)
     stream = reader.good_rows()
-    if arguments.standardise and not model.parameters.scales:
-        _check_can_standardise(model, arguments)
+    if arguments.standardise and not arguments.resume:
         scales, stream = _scales(paths, model, arguments, stream)
         model.change({"scales": scales})
     n_rows = _learn(model, stream, arguments)
@@ -55,6 +56,7 @@ def fit(arguments: Namespace) -> None:
     if arguments.save:
         model.save(arguments.save)
 
+    _note_features_without_a_say(model)
     _note_if_none_is_left_out(model)
     if arguments.json:
         _print_json(model, n_rows, reader.n_skipped)
@@ -77,9 +79,10 @@ def _learn(model: LiveClusterer, stream: Iterator[_GoodRows], arguments: Namespa
     checkpoints = Checkpoints(model, arguments)
     late_rows = LateRows(model)
     for rows in stream:
-        late_rows.check(rows.times)
         model.learn_many(rows.batch, rows.weights, rows.times)
+        late_rows.add(rows.times, rows.weights)
         checkpoints.count(rows.batch.size)
+    late_rows.finish()
     return checkpoints.n_rows
 
 
@@ -91,6 +94,7 @@ class _Reader:
     ) -> None:
         self.n_skipped = 0
         self._paths = paths
+        self._model = model
         self._arguments = arguments
         self._quiet = quiet
         self._known_names = model.features.names
@@ -109,19 +113,13 @@ class _Reader:
 
     def _read_table(self, table: Table, bad_rows: BadRows) -> Iterator[_GoodRows]:
         arguments = self._arguments
-        feeder = Feeder(
-            table,
-            self._known_names,
-            learning=True,
-            loose=self._sparse,
-            weight=arguments.weight,
-            time=arguments.time,
-        )
+        feeder = feeder_for(self._model, table, self._known_names, arguments, loose=self._sparse)
+        scaled = arguments.standardise or bool(self._model.parameters.scales)
         n_good_rows = 0
         for rows in feeder.rows():
             bad_rows.add(rows)
             if not self._known_names:  # these are the very first rows
-                table.notes += suspects(table, rows.batch, rows.valid, scaled=arguments.standardise)
+                table.notes += suspects(table, rows.batch, rows.valid, scaled)
             self._known_names = rows.batch.names
             if table.sparse:
                 self._sparse = True
@@ -132,7 +130,13 @@ class _Reader:
 
 
 def _check_can_standardise(model: LiveClusterer, arguments: Namespace) -> None:
-    if arguments.resume:
+    if arguments.scales:
+        raise ValueError(
+            "give --scales auto, whose units follow the stream, or --standardise, which fixes "
+            "them, but not both"
+        )
+    has_fixed_scales = bool(model.features.scale_of)
+    if arguments.resume and not has_fixed_scales:
         raise ValueError(f"--standardise cannot start here: {arguments.resume} is without it")
     if model.parameters.metric == "cosine":
         raise ValueError("--standardise cannot start here: the metric is cosine")
@@ -144,7 +148,7 @@ def _scales(
     """The scales, and the whole stream again. Files get an extra pass, but a pipe has only one."""
     if all(map(os.path.isfile, paths)):
         extra_pass = _Reader(paths, model, arguments, quiet=True).good_rows()
-        return robust_scales(rows.batch for rows in extra_pass), stream
+        return _units_of(extra_pass, model), stream
     held = []
     n_rows = 0
     n_values = 0
@@ -155,7 +159,29 @@ def _scales(
         if n_values > _MAX_HELD_VALUES:
             note(f"the scales are those of the first {n_rows:,} rows")
             break
-    return robust_scales(rows.batch for rows in held), chain(held, stream)
+    return _units_of(held, model), chain(held, stream)
+
+
+def _units_of(stream: Iterable[_GoodRows], model: LiveClusterer) -> dict[Hashable, float]:
+    """The units that this model would find with `--scales auto`, if it forgot nothing."""
+    measurer = LiveClusterer(
+        n_clusters=1,  # The units do not depend on k.
+        outlier_fraction=model.parameters.outlier_fraction,
+        seed=0,  # Equal rows then give equal scales, so that their models can merge.
+        scales="auto",
+        missing=model.parameters.missing,
+    )
+    for rows in stream:
+        measurer.learn_many(rows.batch, rows.weights)
+    return measurer.units
+
+
+def _note_features_without_a_say(model: LiveClusterer) -> None:
+    unjudged = model.read().features.unjudged
+    if unjudged:
+        note(
+            f"these have too few values to count, so their centres mean little: {listed(unjudged)}"
+        )
 
 
 def _note_if_none_is_left_out(model: LiveClusterer) -> None:
@@ -176,6 +202,7 @@ def _print_json(model: LiveClusterer, n_rows: int, n_skipped: int) -> None:
         centers = clustering.centers.tolist()
     else:  # each sparse centre is a dict of its non-zeros
         centers = list(model.centers.values())
+    units = model.units
     report = {
         "rows": n_rows,
         "skipped": n_skipped,
@@ -184,16 +211,19 @@ def _print_json(model: LiveClusterer, n_rows: int, n_skipped: int) -> None:
         "weights": clustering.weights.tolist(),
         "radius": clustering.radius,
         "cost": clustering.cost,
+        "units": [units.get(name, 1.0) for name in clustering.features],
     }
     print(json.dumps(report))
 
 
 def _print_text(model: LiveClusterer, n_rows: int, n_skipped: int) -> None:
     heading = f"{n_rows:,} rows clustered, {n_skipped:,} skipped"
+    units = None
     if model.parameters.scales:
+        units = model.units
         heading += "; the radius and the cost are in standardised units"
     print(heading)
     if model.features.sparse:
         print_sparse_clustering(model.clustering, model.centers)
     else:
-        print_clustering(model.clustering)
+        print_clustering(model.clustering, units)

@@ -3,12 +3,13 @@
 import os
 import sys
 from argparse import Namespace
-from collections.abc import Iterable, Iterator
+from collections.abc import Hashable, Iterable, Iterator
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
 
-from trimstream.core._seam import Batch, Judge, judge_for, open_saved, replacing
+from trimstream.core._seam import Batch, Judge, LiveModel, judge_for, open_saved, replacing
 
 from .._files import (
     Feeder,
@@ -27,6 +28,13 @@ from .notes import BadRows, note
 _ADDED_COLUMNS = {"cluster": pa.int32(), "score": pa.float64()}
 
 
+class _Saved(NamedTuple):
+    """What labelling needs of a saved model, detector or export."""
+
+    judge: Judge
+    time_key: Hashable | None  # names a column that is no feature
+
+
 def label(arguments: Namespace) -> None:
     """Write each row with its cluster (-1 for an outlier) and its score."""
     paths = parts_in([arguments.file])
@@ -36,21 +44,22 @@ def label(arguments: Namespace) -> None:
     if format_ending == ".json":
         note(f"{output} gets JSON Lines, with one object on each line")
 
-    judge = _checked_judge(arguments)
-    _load_kernels(judge)
-    parts = (part for path in paths for part in _label_file(path, judge, arguments))
+    saved = _checked_model(arguments)
+    _load_kernels(saved.judge)
+    parts = (part for path in paths for part in _label_file(path, saved, arguments))
     _write(parts, output)
 
 
-def _checked_judge(arguments: Namespace) -> Judge:
-    """The judge of the saved model, detector or export."""
-    judge = judge_for(open_saved(arguments.model))
+def _checked_model(arguments: Namespace) -> _Saved:
+    model = open_saved(arguments.model)
+    judge = judge_for(model)
     if not judge.fitted_names:
         raise ValueError(f"{arguments.model}: the model has learned no rows")
     metric = "cosine" if judge.features.cosine else "euclidean"
     if arguments.metric is not None and arguments.metric != metric:
         raise ValueError(f"--metric is {arguments.metric}, but {arguments.model} has {metric}")
-    return judge
+    time_key = model.parameters.time if isinstance(model, LiveModel) else None
+    return _Saved(judge, time_key)
 
 
 def _load_kernels(judge: Judge) -> None:
@@ -59,7 +68,7 @@ def _load_kernels(judge: Judge) -> None:
     judge.many(Batch(np.ones((1, 1)), one_name))
 
 
-def _label_file(path: str, judge: Judge, arguments: Namespace) -> Iterator[Labelled]:
+def _label_file(path: str, saved: _Saved, arguments: Namespace) -> Iterator[Labelled]:
     is_a_pipe = not os.path.isfile(path)
     options = reading_options(arguments)._replace(eager=is_a_pipe)
     with open_input(path, options) as table:
@@ -67,18 +76,25 @@ def _label_file(path: str, judge: Judge, arguments: Namespace) -> Iterator[Label
         if not table.names and path == arguments.file:
             raise ValueError("has no rows")
         bad_rows = BadRows(table.unit)
-        parts = _label_table(path, table, judge, bad_rows, arguments.nearest)
+        parts = _label_table(path, table, saved, bad_rows, arguments.nearest)
         yield from or_header(parts, table, **_ADDED_COLUMNS)
     if bad_rows.count:
         note(f"{input_name(path)}: no label for {bad_rows}")
 
 
 def _label_table(
-    path: str, table: Table, judge: Judge, bad_rows: BadRows, nearest: bool
+    path: str, table: Table, saved: _Saved, bad_rows: BadRows, nearest: bool
 ) -> Iterator[Labelled]:
     if table.is_empty:
         return
-    feeder = Feeder(table, judge.fitted_names, loose=judge.features.sparse)
+    judge = saved.judge
+    feeder = Feeder(
+        table,
+        judge.fitted_names,
+        loose=judge.features.sparse,
+        time_key=saved.time_key,
+        missing=judge.features.missing,
+    )
     for rows in feeder.rows(cells=True):
         print_new_notes(path, table)  # a pipe may never end, so they cannot wait for that
         bad_rows.add(rows)

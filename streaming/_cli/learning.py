@@ -2,12 +2,14 @@
 
 import math
 from argparse import Namespace
+from collections.abc import Hashable, Mapping, Sequence
 from typing import Any, TypeVar
 
 import numpy as np
 
-from trimstream.core._seam import Array, LiveModel
+from trimstream.core._seam import N_VOTERS, Array, LiveModel, mended
 
+from .._files import Feeder, Table
 from .notes import note
 
 Model = TypeVar("Model", bound=LiveModel)
@@ -23,6 +25,8 @@ _OPTION_FOR = {
     "half_life": "--half-life",
     "window": "--window",
     "metric": "--metric",
+    "scales": "--scales",
+    "missing": "--missing",
 }
 
 
@@ -38,7 +42,30 @@ def start_model(kind: type[Model], arguments: Namespace) -> Model:
     if arguments.seed is not None and arguments.seed != model.parameters.seed:
         model.change({"seed": arguments.seed})
     _check_time_column(model, arguments)
+    if arguments.time and arguments.time not in model.features.names:
+        model.change({"time": arguments.time})  # It is saved, for the next run to go by.
     return model
+
+
+def feeder_for(
+    model: LiveModel,
+    table: Table,
+    known_names: Sequence[Hashable],
+    arguments: Namespace,
+    *,
+    loose: bool = False,
+) -> Feeder:
+    """What reads this table for the model to learn."""
+    return Feeder(
+        table,
+        known_names,
+        learning=True,
+        loose=loose,
+        weight=arguments.weight,
+        time=_time_column(model, arguments),
+        time_key=model.parameters.time,
+        missing=model.parameters.missing,
+    )
 
 
 def _check_checkpoint(arguments: Namespace) -> None:
@@ -64,13 +91,24 @@ def _check_agreement(model: LiveModel, given: dict[str, Any], path: str) -> None
     for name, value in given.items():
         saved = getattr(model.parameters, name)
         if value != saved:
+            if isinstance(saved, Mapping):
+                saved = "fixed scales"
             raise ValueError(f"{_OPTION_FOR[name]} is {value}, but {path} has {saved}")
+
+
+def _time_column(model: LiveModel, arguments: Namespace) -> str | None:
+    """The one that `--time` names, or else the one that a model with a clock was saved with."""
+    if arguments.time:
+        return str(arguments.time)
+    if model.settings.timed and model.parameters.time is not None:
+        return str(model.parameters.time)
+    return None
 
 
 def _check_time_column(model: LiveModel, arguments: Namespace) -> None:
     """A model needs `--time` if it forgets by the clock, and has no use for it otherwise."""
     timed = model.settings.timed
-    if timed and not arguments.time:
+    if timed and _time_column(model, arguments) is None:
         subject = arguments.resume or "a span"
         raise ValueError(f"{subject} forgets by the clock: give --time COLUMN")
     if arguments.time and not timed:
@@ -96,16 +134,38 @@ class Checkpoints:
 
 
 class LateRows:
-    """Gives one note if rows come too late to count, as all do after a time far in the future."""
+    """Gives one note if a row comes so late that it is forgotten at once.
+
+    The model mends a time that is far ahead, once a few more rows have come. So each row is judged
+    only after that many, and by the same mended times.
+    """
 
     def __init__(self, model: LiveModel) -> None:
         settings = model.settings
-        self._now = model.now
+        self._model = model
+        self._now = model.now  # the latest time before the unsettled ones
+        self._unsettled = np.empty(0)
         self._max_age = settings.window or _HALF_LIVES_TO_FORGET * (settings.half_life or 0.0)
         self._has_noted = False
 
-    def check(self, times: Array | None) -> None:
-        if self._has_noted or times is None or not len(times):
+    def add(self, times: Array | None, weights: Array | None) -> None:
+        """Take the times of rows that the model has just learned."""
+        if self._has_noted or times is None:
+            return
+        if weights is not None:
+            times = times[weights > 0]  # The model never sees the time of a weightless row.
+        if self._model.now < self._now:  # It has mended the time that it was resumed with.
+            self._now = -math.inf
+        times, _ = mended(np.append(self._unsettled, times), self._now, self._model.settings.span)
+        self._unsettled = times[-N_VOTERS:]
+        self._judge(times[:-N_VOTERS])
+
+    def finish(self) -> None:
+        """Judge the last rows, whose times stand as they are."""
+        self._judge(self._unsettled)
+
+    def _judge(self, times: Array) -> None:
+        if self._has_noted or not len(times):
             return
         latest = np.maximum.accumulate(np.maximum(times, self._now))
         self._now = latest[-1]

@@ -1,6 +1,10 @@
 """What the commands say on standard error."""
 
 import sys
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
 
 import numpy as np
 
@@ -27,6 +31,18 @@ def say(text: str) -> None:
 
 def note(text: str) -> None:
     say(f"note: {text}")
+
+
+@contextmanager
+def warnings_as_notes() -> Iterator[None]:
+    """Print Python's warnings without the lines of source, which mean nothing in a shell."""
+
+    def show(message: Warning | str, *_origin: Any, **_destination: Any) -> None:
+        note(str(message))
+
+    with warnings.catch_warnings():
+        warnings.showwarning = show
+        yield
 
 
 class BadRows:

@@ -25,14 +25,17 @@ _CONSOLE_WIDTH = 10**5
 _CELL_PADDING = (0, 1, 0, 0)  # top, right, bottom, left
 
 
-def print_clustering(clustering: Clustering) -> None:
-    """Print a line for each cluster; or for each feature, if those are more."""
-    names = [printable(name)[:_MAX_NAME_LENGTH] for name in clustering.features[:_MAX_FEATURES]]
+def print_clustering(clustering: Clustering, units: Mapping[Hashable, float] | None) -> None:
+    """Print a line for each cluster, and one for any units. Many features turn it on its side."""
+    features = clustering.features[:_MAX_FEATURES]
+    names = [printable(name)[:_MAX_NAME_LENGTH] for name in features]
     lines: list[Sequence[str]] = [["cluster", "weight", *names]]
     for label, center in enumerate(clustering.centers):
         weight = _number(clustering.weights[label])
         values = map(_number, center[:_MAX_FEATURES])
         lines.append([str(label), weight, *values])
+    if units is not None:
+        lines.append(["unit", "", *(_number(units[name]) for name in features)])
     if len(names) > max(len(lines), _FEATURES_THAT_FIT_ACROSS):
         lines = list(zip(*lines, strict=True))
     _print_table(lines)

@@ -13,7 +13,6 @@ import pyarrow as pa
 from trimstream.core._seam import LiveDetector, dense
 
 from .._files import (
-    Feeder,
     Labelled,
     Portion,
     Table,
@@ -25,7 +24,7 @@ from .._files import (
 )
 from .._signals import handling, unwind
 from .inputs import input_name, open_input, print_new_notes
-from .learning import Checkpoints, LateRows, start_model
+from .learning import Checkpoints, LateRows, feeder_for, start_model
 from .notes import BadRows, note
 
 # At most this many rows are judged between two writes, and between two looks for a signal. Fewer
@@ -117,8 +116,11 @@ class _Watcher:
                 self._signals.hold()
                 step = rows.part(slice(start, start + _ROWS_IN_A_STEP))
                 yield self._labelled(table, step)
+                _, weights, times = step.good()
+                self._late_rows.add(times, weights)
                 self._checkpoints.count(int(step.valid.sum()))
                 self._signals.release()
+        self._late_rows.finish()
 
     def _read(self, table: Table) -> Iterator[Portion]:
         """The table's rows, good and bad. Notes about them are printed as they come."""
@@ -130,16 +132,12 @@ class _Watcher:
         if table.is_empty and not known_names:
             return
         self._bad_rows = BadRows(table.unit)
-        feeder = Feeder(
-            table, known_names, learning=True, weight=arguments.weight, time=arguments.time
-        )
+        feeder = feeder_for(self._detector, table, known_names, arguments)
         for rows in feeder.rows(cells=True):
             if not known_names and not self._checkpoints.n_rows:  # these are the very first rows
                 table.notes += suspects(table, rows.batch, rows.valid, scaled=True)
             print_new_notes(arguments.file, table)
             self._bad_rows.add(rows)
-            _, _, good_times = rows.good()
-            self._late_rows.check(good_times)
             yield rows
 
     def _labelled(self, table: Table, rows: Portion) -> Labelled:

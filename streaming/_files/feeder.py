@@ -61,8 +61,11 @@ class Feeder:
 
     `known` are the features of a model, or of earlier files. When `learning`, new keys join them,
     unless it is not `growing`. For a `loose` model, which is sparse, every key counts. `weight` and
-    `time` name columns, as the user typed them. `missing` is the model's option: with it, the
-    batches take gaps, and with "absent" they have a column of gaps for each that the table lacks.
+    `time` name columns, as the user typed them.
+
+    The others are the model's. A column with the name of its `time_key` is never a feature. With
+    `missing`, the batches take gaps, and with "absent" they have a column of gaps for each feature
+    that the table lacks.
     """
 
     def __init__(
@@ -75,6 +78,7 @@ class Feeder:
         loose: bool = False,
         weight: str | None = None,
         time: str | None = None,
+        time_key: Hashable | None = None,
         missing: str | None = None,
     ) -> None:
         if missing is not None:
@@ -82,6 +86,7 @@ class Feeder:
         self._table = table
         self._weight_column = named(table, [weight])[0] if weight else None
         self._time_column = named(table, [time])[0] if time else None
+        self._time_key = time_key
         every_key_counts = table.sparse or (loose and table.open_ended)
         self._known = () if every_key_counts else tuple(known)
         self.columns = self._choose_columns(learning, growing)
@@ -94,6 +99,8 @@ class Feeder:
         """A column for each known feature, in their order, and then any new features."""
         table = self._table
         besides = [name for name in (self._weight_column, self._time_column) if name is not None]
+        if self._time_key is not None:
+            besides += [name for name in table.names if str(name) == str(self._time_key)]
         if not self._known:
             return features_of(table, besides)
         takes_new_keys = learning and growing and table.may_lack_columns

@@ -30,7 +30,16 @@ def test_fit_reports_and_saves(run, tmp_path):
     (tmp_path / "none.csv").write_text("a,b\n")
     out, err = run("fit none.csv rows.csv more.csv -k 3 --outliers 2% --json --save model")
     found = json.loads(out)
-    assert list(found) == ["rows", "skipped", "features", "centers", "weights", "radius", "cost"]
+    assert list(found) == [
+        "rows",
+        "skipped",
+        "features",
+        "centers",
+        "weights",
+        "radius",
+        "cost",
+        "units",
+    ]
     assert (found["rows"], found["skipped"], found["features"]) == (901, 2, ["a", "b"])
     assert in_order(np.array(found["centers"])) == pytest.approx(CENTERS, abs=0.3)
     assert "left out, as their first rows are not numbers: 'id'" in err
@@ -71,7 +80,7 @@ def test_standardising_ignores_units_and_outliers(run):
     frame.to_csv("mixed.csv", index=False)
     run("fit mixed.csv -k 6 --standardise --save model")
     model = RobustKMeans.load("model")
-    assert model.scales == pytest.approx({"pascal": 1e3, "volt": 0.029}, rel=0.15)
+    assert model.scales == pytest.approx({"pascal": 1e3, "volt": FRAME["a"].std() / 1000}, rel=0.15)
     assert all(9e4 < c["pascal"] < 11e4 and c["volt"] < 0.05 for c in model.centers.values())
     labels = pd.read_csv(io.StringIO(run("label model mixed.csv").out))["cluster"]
     assert labels.tolist() == model.predict_many(frame).tolist()

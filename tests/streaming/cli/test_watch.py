@@ -56,8 +56,31 @@ def test_a_time_in_the_far_future_gets_a_note(run, command):
     times = np.arange(900) * 60
     FRAME.assign(at=times).to_csv("sound.csv", index=False)
     FRAME.assign(at=np.where(times == 600, 4e9, times)).to_csv("typo.csv", index=False)
-    assert "forgotten" not in run(f"{command} sound.csv --time at --window 2h").err
-    assert run(f"{command} typo.csv --time at --window 2h").err.count("as one of 2096-") == 1
+    FRAME.assign(at=np.where(times == 30_000, 0, times)).to_csv("late.csv", index=False)
+    FRAME.assign(at=[*times[:-1], 0]).to_csv("last.csv", index=False)
+
+    def notes(name):
+        lines = run(f"{command} {name} --time at --window 2h").err.splitlines()
+        return [line for line in lines if "left out" not in line]
+
+    assert notes("sound.csv") == []
+    [mended] = notes("typo.csv")
+    assert mended.startswith("note: a row was dated 2096-")
+    for name in ("late.csv", "last.csv"):
+        [late] = notes(name)
+        assert late.startswith("note: a row of 1970-01-01T00:00:00 is forgotten at once")
+
+
+@pytest.mark.parametrize("n_first", [896, 899])
+def test_a_wrong_time_at_the_end_of_a_run_is_mended_by_the_next(run, n_first):
+    times = np.arange(1800) * 60.0
+    times[895] = 4e9
+    frame = pd.concat([FRAME, FRAME]).assign(at=times)
+    frame[:n_first].to_csv("first.csv", index=False)
+    frame[n_first:].to_csv("next.csv", index=False)
+    run("fit first.csv -k 3 --time at --window 2h --save model")
+    notes = run("fit next.csv --resume model").err
+    assert "was dated 2096-" in notes and "forgotten" not in notes
 
 
 def echoed(process, lines):
@@ -101,3 +124,13 @@ def test_it_saves_when_its_reader_has_gone(run):
         process.stdout.close()
         process.stdin.write(FRAME[["a", "b"]][:100].to_csv(index=False, header=False).encode())
     assert OutlierDetector.load("model").score_one({"a": 20, "b": 900}) > 1
+
+
+def test_a_column_that_starts_empty_on_a_slow_pipe_is_kept(tmp_path):
+    command = [*COMMAND, "watch", "-", "--missing=nan", "--save=model"]
+    with subprocess.Popen(command, cwd=tmp_path, bufsize=0, **PIPES) as process:
+        lines = list(echoed(process, ["a,b\n1,", "3,4", "NA,5"]))
+        _, notes = process.communicate()
+    assert lines[1:] == ["1,,0,false,\n", "3,4,0,false,\n", "NA,5,0,false,\n"]
+    assert b"no values: 'b'" in notes
+    assert open_saved(tmp_path / "model").features.names == ("a", "b")
