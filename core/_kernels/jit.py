@@ -10,6 +10,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from numba.core import config
 from numba.core.caching import FunctionCache
 from numpy.typing import NDArray
 
@@ -45,6 +46,12 @@ class _Cache(FunctionCache):
         super().__init__(function)
         # numba looks only at the date of a kernel's own file, and so misses a changed helper.
         self._cache_file._source_stamp = _digest(function.__code__.co_filename)  # noqa: SLF001
+
+    def _index_key(self, signature: Any, codegen: Any) -> Any:
+        """numba compiles in the numbers that a file imports, and any bounds checks, unnoticed."""
+        names = self._py_func.__globals__
+        numbers = {name: value for name, value in names.items() if isinstance(value, int | float)}
+        return super()._index_key(signature, codegen), repr(numbers), bool(config.BOUNDSCHECK)
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         try:

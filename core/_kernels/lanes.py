@@ -12,13 +12,17 @@ from typing import Any
 
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils, codegen, config
+from numba.core import cgutils
+from numba.core.registry import cpu_target
 from numba.extending import intrinsic, models, register_model
 
 from . import llvm
 from .llvm import INT32, INT64
 
-_HAS_AVX512 = "+avx512f" in (config.CPU_FEATURES or codegen.get_host_cpu_features())
+# These are the features of the processor that numba compiles for, and keys its cache on. It need
+# not be the host: code for `NUMBA_CPU_NAME=generic` is cached on one machine and run on others.
+*_, _CPU_FEATURES = cpu_target.target_context.codegen().magic_tuple()
+_HAS_AVX512 = "+avx512f" in _CPU_FEATURES
 BLOCK = 32 if _HAS_AVX512 else 16  # the singles in two registers
 # One cache line. It is the same on every processor, since it decides the order of additions.
 DOUBLES = 8
