@@ -1,6 +1,6 @@
 """The adapter that makes the model a river anomaly detector."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 from river import base
@@ -40,6 +40,21 @@ class RobustKMeansDetector(base.AnomalyDetector):
     @property
     def _mutable_attributes(self) -> set[str]:
         return {"model"}
+
+    def mutate(self, new_attrs: dict[str, Any]) -> None:
+        """Replace the model, or change its parameters with `{"model": {name: value}}`."""
+        others = dict(new_attrs)
+        model = others.pop("model", self.model)
+        super().mutate(others)  # which refuses them in river's words
+        if isinstance(model, Mapping):
+            # River would assign them one at a time, but some are valid only together.
+            self.model.mutate(dict(model))
+        elif isinstance(model, RobustKMeans):
+            self.model = model
+        else:
+            raise TypeError(
+                f"model must be a RobustKMeans or a dict of changes, not {type(model).__name__}"
+            )
 
     def learn_one(self, x: Row, w: float = 1.0, *, t: Any = None) -> None:
         """Learn one row, with weight `w`, at time `t`."""

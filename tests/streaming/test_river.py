@@ -4,10 +4,10 @@ import inspect
 
 import pandas as pd
 import pytest
-from river import anomaly, checks, datasets, evaluate, metrics, preprocessing
+from river import anomaly, checks, compose, datasets, evaluate, metrics, preprocessing
 from river.checks import common
 
-from tests.helpers import learned
+from tests.helpers import blobs, dicts, learned
 from trimstream.streaming import OutlierDetector, RobustKMeans, RobustKMeansDetector
 
 SHUTTLE = list(datasets.Shuttle().take(4000))
@@ -61,6 +61,44 @@ def test_inside_a_quantile_filter():
     learned(model, [ROWS[0]] * 9 + ROWS)  # the radius starts at 0
     assert model.classify(model.score_one(dict.fromkeys(ROWS[0], 1e300)))
     assert not model.classify(model.score_one(model.anomaly_detector.centers[0]))
+
+
+@pytest.mark.parametrize("in_a_pipeline", [False, True])
+def test_the_detector_changes_several_parameters_of_its_model_at_once(in_a_pipeline):
+    model = RobustKMeans(2, seed=0, init=[[0, 0], [40, 40]])
+    detector = RobustKMeansDetector(model)
+    pipeline = learned(compose.Select("a", "b") | detector, dicts(blobs(600)))
+    changes = {"model": {"n_clusters": 3, "init": [[40, 40], [0, 0], [20, 20]]}}
+    if in_a_pipeline:
+        pipeline.mutate({"RobustKMeansDetector": changes})
+    else:
+        detector.mutate(changes)
+    assert detector.model is model
+    assert [round(center["a"]) for center in model.centers.values()] == [40, 0, 20]
+    assert pipeline.score_one({"a": 20, "b": 20}) < 1
+    assert detector.clone().model.n_clusters == 3
+
+
+@pytest.mark.parametrize(
+    ("changes", "cause"),
+    [
+        ({"model": {"n_clusters": 2, "outlier_fraction": 7}}, "outlier_fraction"),
+        ({"model": {"n_clusters": 2, "k": 2}}, "'k' is not an attribute"),
+        ({"model": {"n_clusters": 2}, "seed": 1}, "'seed' is not an attribute"),
+        ({"model": 2}, "must be a RobustKMeans"),
+    ],
+)
+def test_a_refused_change_leaves_the_detector_as_it_was(changes, cause):
+    detector = RobustKMeansDetector(RobustKMeans(3))
+    with pytest.raises((ValueError, TypeError), match=cause):
+        detector.mutate(changes)
+    assert detector.model.n_clusters == 3
+
+
+def test_the_detector_takes_another_model():
+    detector = RobustKMeansDetector(RobustKMeans(3))
+    detector.mutate({"model": RobustKMeans(4)})
+    assert detector.model.n_clusters == 4
 
 
 def test_progressive_validation():
