@@ -11,6 +11,7 @@ from .._rows.features import Features
 from .._rows.parameters import whole_number
 from .._rows.values import MAX_VALUE
 from .._solver.points import Points
+from .._summary.cover import Cover
 from .._summary.layer import Layer
 from .._summary.sample import N_TIERS, Sample
 from .._summary.stack import Stack
@@ -31,7 +32,12 @@ def _layer_document(layer: Layer) -> Document:
         "level": layer.level,
         "units": layer.units,
         "sample": _sample_document(layer.sample),
+        "cover": None if layer.cover is None else _cover_document(layer.cover),
     }
+
+
+def _cover_document(cover: Cover) -> Document:
+    return {"hubs": cover.hubs, "radii": cover.radii}
 
 
 def _sample_document(sample: Sample) -> Document:
@@ -59,7 +65,17 @@ def _layer_from(document: Document, features: Features, exact_sample: bool) -> L
     if units is not None:
         require(not features.sparse, "sparse rows have no units")
         amounts(units, points.rows.shape[1])
-    return Layer(points, reaches, sample, level, units)
+    cover = None
+    if document.get("cover") is not None:
+        cover = _cover_from(document["cover"], points, features)
+    return Layer(points, reaches, sample, level, units, cover)
+
+
+def _cover_from(document: Document, representatives: Points, features: Features) -> Cover:
+    require(not features.sparse, "sparse rows have no cover")
+    hubs = learned_rows(document["hubs"], features)
+    require(hubs.shape == representatives.rows.shape, "a cover is malformed")
+    return Cover(doubles(hubs), amounts(document["radii"], representatives.size))
 
 
 def points_from(document: Document, features: Features) -> Points:

@@ -19,6 +19,7 @@ from .._kernels.jit import Array
 from .._kernels.threads import in_order
 from .._solver.points import Points
 from .buffer import Buffer
+from .cover import Cover
 from .history import History, ReducedPiece
 from .layer import Layer
 from .limits import LEAST_SAMPLE, Limits
@@ -197,6 +198,7 @@ class Reducer(NamedTuple):
         quota = self.limits.quota
         rng = job.rng
         full_sample = self.limits.sample
+        view = View()
         if self.settings.auto_units or (self.settings.missing and has_gaps(points.rows)):
             view = View.roughly_of(points, self.settings, rng)
             imposed = None if self.imposed is None else self.imposed.rows
@@ -208,7 +210,12 @@ class Reducer(NamedTuple):
                 full_sample = self.limits.radius_sample
         share = self._share_of_sample(points.weight, job.earlier_weight)
         n_sampled = max(int(share * full_sample), LEAST_SAMPLE)
-        return Layer.of_reduction(points, reduction, n_sampled, self.settings.exact_sample, rng)
+        layer = Layer.of_reduction(points, reduction, n_sampled, self.settings.exact_sample, rng)
+        if not quota.n_hubs:
+            return layer
+        earlier = [Cover.of_rows(points)]
+        cover = Cover.of_cells(layer.points, reduction.owners, earlier, quota.n_hubs, view, rng)
+        return layer._replace(cover=cover)
 
     def _share_of_sample(self, weight: float, earlier_weight: float) -> float:
         """A piece's share of the sample is about its share of all the weight so far."""

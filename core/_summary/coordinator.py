@@ -211,12 +211,11 @@ class Coordinator:
     def _distance_bound(self, centers: Array) -> float:
         """A squared distance from the centres that no row exceeds, sampled or not."""
         layer = self._layer
-        # No row is farther from its representative than that one's reach.
-        _, distances = nearest(layer.points.rows, centers)
-        radii = np.sqrt(distances) + layer.reaches
-        bound_by_reaches = float(radii.max() ** 2 * (1 + _ROUNDING_MARGIN))
+        # A representative's rows lie in each of its balls, so the closest bound holds.
+        radii = np.min([cover.bounds(centers) for cover in layer.covers], axis=0)
+        bound_by_covers = float(radii.max() ** 2 * (1 + _ROUNDING_MARGIN))
         if not layer.sample.whole:
-            return bound_by_reaches
+            return bound_by_covers
 
         # With every row in the sample, only the coding is in doubt. Each reduction codes the rows
         # again, and may shift each value by half a step.
@@ -225,7 +224,7 @@ class Coordinator:
         _, distances = nearest(rows, centers)
         radii = np.sqrt(distances) + coding_errors
         bound_by_sample = float(radii.max() ** 2)
-        return min(bound_by_reaches, bound_by_sample)
+        return min(bound_by_covers, bound_by_sample)
 
 
 def _chance_gain(on_sample: Objective, solution: Solution) -> float:

@@ -12,6 +12,7 @@ from .._kernels.jit import Array
 from .._kernels.rows import doubles
 from .._kernels.sparse import Sparse
 from .._solver.points import Points
+from .cover import Cover
 from .limits import Quota
 from .reduction import Reduction, reduced, reduced_in_view
 from .sample import Sample
@@ -34,6 +35,7 @@ class Layer(NamedTuple):
     # If its rows were grouped in units of their own: the `Units.lengths` that its spreads and
     # reaches are measured in.
     units: Array | None = None
+    cover: Cover | None = None  # with a share of 0, a closer bound on the rows than the reaches
 
     @classmethod
     def of_raw(cls, rows: Points, exact_sample: bool = False) -> Layer:
@@ -65,7 +67,18 @@ class Layer(NamedTuple):
             sample = _joined_samples(layers, width, coded)
         else:  # the points are the rows themselves, or every sampled row has faded
             sample = Sample.of_raw(points, exact_sample=not coded)
-        return cls(points, reaches, sample, level)
+        cover = None
+        if any(layer.cover is not None for layer in layers):
+            cover = Cover.joined([layer.covers[-1] for layer in layers], width)
+        return cls(points, reaches, sample, level, cover=cover)
+
+    @property
+    def covers(self) -> list[Cover]:
+        """Each bounds all the rows: that of the reaches, and then any closer one."""
+        by_reaches = Cover(self.points.rows, self.reaches)
+        if self.cover is None:
+            return [by_reaches]
+        return [by_reaches, self.cover]
 
     @property
     def sampled(self) -> Points:
@@ -93,7 +106,10 @@ class Layer(NamedTuple):
         np.maximum.at(reaches, heirs, self.reaches + shifts)
 
         sample = self.sample.handed_over(old.rows, new.rows, heirs)
-        return Layer(new, reaches, sample, self.level + 1, reduction.units)
+        cover = None
+        if quota.n_hubs:
+            cover = Cover.of_cells(new, heirs, self.covers, quota.n_hubs, view, rng)
+        return Layer(new, reaches, sample, self.level + 1, reduction.units, cover)
 
     def seen_in(self, view: View) -> Layer:
         """The layer as the kernels take it. Its spreads must be in the view's units."""
@@ -102,7 +118,9 @@ class Layer(NamedTuple):
         rows = doubles(view.applied(self.points.rows))
         codes = doubles(view.applied(self.sample.codes)) if self.level else rows
         return self._replace(
-            points=self.points._replace(rows=rows), sample=self.sample._replace(codes=codes)
+            points=self.points._replace(rows=rows),
+            sample=self.sample._replace(codes=codes),
+            cover=None if self.cover is None else self.cover.mapped(view.applied),
         )
 
     def stretches(self, units: Array) -> tuple[float, float]:
@@ -133,7 +151,9 @@ class Layer(NamedTuple):
         sample = sample.only(np.flatnonzero(rows_kept), sample.weights[rows_kept])
         new_positions = points_kept.cumsum(dtype=np.int32) - 1
         sample = sample._replace(owners=new_positions[sample.owners])
-        return self._replace(points=points, reaches=self.reaches[points_kept], sample=sample)
+        reaches = self.reaches[points_kept]
+        cover = None if self.cover is None else self.cover.take(points_kept)
+        return self._replace(points=points, reaches=reaches, sample=sample, cover=cover)
 
     def arranged(self, arrange: Callable[[Matrix], Matrix]) -> Layer:
         """The same rows, with their columns moved, and perhaps as sparse ones."""
@@ -145,7 +165,11 @@ class Layer(NamedTuple):
         codes = rows if codes is self.points.rows else arrange(codes)
         units = None if self.units is None else np.nan_to_num(arrange(self.units[None])[0])
         points = self.points._replace(rows=rows)
-        return self._replace(points=points, sample=self.sample._replace(codes=codes), units=units)
+        sample = self.sample._replace(codes=codes)
+        cover = None
+        if self.cover is not None and not isinstance(rows, Sparse):
+            cover = self.cover.mapped(arrange)
+        return self._replace(points=points, sample=sample, units=units, cover=cover)
 
 
 def joined_with_view(
@@ -163,7 +187,11 @@ def joined_with_view(
     stretches = np.repeat([layer.stretches(units) for layer in layers], sizes, axis=0)
     on_spreads, on_reaches = stretches.T
     points = joined.points._replace(spreads=joined.points.spreads * on_spreads)
-    return joined._replace(points=points, reaches=joined.reaches * on_reaches, units=units), view
+    reaches = joined.reaches * on_reaches
+    cover = joined.cover
+    if cover is not None:
+        cover = cover._replace(radii=cover.radii * on_reaches)
+    return joined._replace(points=points, reaches=reaches, units=units, cover=cover), view
 
 
 def _evidence(layer: Layer, settings: Settings) -> Points:

@@ -120,6 +120,7 @@ class Quota(NamedTuple):
     n_far_seeds: int  # for the second, over the points that the first left far from any seed
     n_cells: int  # each becomes a representative
     n_terms: int = 0  # the non-zeros that a sparse representative keeps
+    n_hubs: int = 0  # for the `Cover` of the cells, or 0 if they need none
 
 
 class Limits(NamedTuple):
@@ -188,6 +189,10 @@ def _completed(
         sample = max(sample // N_PANES, LEAST_SAMPLE)
     radius_sample = min(sample, _RADIUS_SAMPLE * size)
     quota = _quota(settings.n_clusters, size, n_terms)
+    # A sparse hub would have the terms of a whole cluster, and each cell would hold a copy.
+    is_dense = n_terms == 0
+    if settings.outlier_fraction == 0 and is_dense:
+        quota = quota._replace(n_hubs=settings.n_clusters)
     return Limits(chunk, size, sample, radius_sample, quota)
 
 
