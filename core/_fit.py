@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ._clustering.result import Clustering
-from ._kernels.distances import nearest, pairwise
+from ._kernels.distances import nearest
 from ._kernels.forms import dense
 from ._kernels.jit import Array
 from ._kernels.sparse import Sparse
@@ -46,8 +46,6 @@ _DEFAULT_FRACTION = 0.05
 _MAX_SEARCHED_ROWS = 20_000
 # The seed of that summary is drawn below this bound, which fits in a signed 64-bit integer.
 _SEED_BOUND = 2**62
-# Dense distances are measured for this many rows at a time, which bounds the kernel's copy of them.
-_BLOCK_ROWS = 4096
 
 
 def _local_search(problem: Problem) -> Solution:
@@ -253,16 +251,3 @@ def trimmed_cost(X: Any, centers: Any, outlier_fraction: float, weights: Any = N
     budget = budget_of(outlier_fraction, float(weights.sum()), weighted)
     has_weight = weights > 0
     return trim(distances[has_weight], weights[has_weight], budget).cost
-
-
-def distances_to(X: Any, centers: Any) -> Array:
-    """Return the Euclidean distance, not squared, from each row to each centre."""
-    rows = checked_array(X)
-    centers = checked_array(centers)
-    with threads(None):
-        if isinstance(rows, Sparse):
-            return np.sqrt(pairwise(rows, Sparse.of(centers)))
-        centers = dense(centers)
-        starts = range(0, len(rows), _BLOCK_ROWS)
-        blocks = (rows[start : start + _BLOCK_ROWS] for start in starts)
-        return np.sqrt(np.vstack([pairwise(block, centers) for block in blocks]))
