@@ -2,16 +2,17 @@
 
 # ruff: noqa: F401
 from ._accumulator import Accumulator
-from ._fit import distances_to
 from ._judge import Judge
 from ._kernels.forms import dense
 from ._kernels.jit import Array
+from ._kernels.machine import cores
 from ._kernels.sparse import Sparse
 from ._kernels.threads import in_order, threads
 from ._live.clusterer import LiveClusterer
 from ._live.detector import LiveDetector
 from ._live.model import LiveModel
 from ._live.opening import judge_for, open_saved
+from ._measuring import cost_of_rows, distances_to_centers, with_centers, with_threads
 from ._oversampling import Oversampling
 from ._plots import new_figure, plot_clusters
 from ._rows.batch import Batch, Names
