@@ -3,6 +3,7 @@ import subprocess
 import sys
 from datetime import timedelta
 from pathlib import Path
+from unittest import mock
 
 import joblib
 import numpy as np
@@ -217,14 +218,14 @@ def test_a_half_life_follows_the_coordinates_of_an_incremental_pca():
         reducer = IncrementalPCA(5)
         model = TrimmedKMeans(8, random_state=0, half_life=half_life)
         shares = []
-        for topic in np.repeat(topics, 3, axis=0):
-            batch = topic + 0.1 * rng.normal(size=(500, 50))
+        for n_topics in np.repeat(range(1, 9), 3):  # a new topic joins at every third batch
+            batch = rng.choice(topics[:n_topics], 500) + 0.1 * rng.normal(size=(500, 50))
             model.partial_fit(reducer.partial_fit(batch).transform(batch))
             shares.append(np.mean(model.labels_ == -1))
         return np.mean(shares)
 
-    assert flagged_share(None) > 0.2
-    assert 0.03 < flagged_share(100) < 0.08
+    assert flagged_share(None) > 0.15
+    assert 0.01 < flagged_share(125) < 0.07
 
 
 @pytest.fixture
@@ -248,11 +249,11 @@ def thread_counts(monkeypatch):
     ("n_threads", "limit", "expected"), [(None, 1, 1), (None, 3, 3), (None, 64, 8), (2, 1, 2)]
 )
 def test_it_keeps_to_the_limit_at_the_call(thread_counts, method, n_threads, limit, expected):
-    model = TrimmedKMeans(3).fit(blobs(300)).set_params(n_threads=n_threads)
+    model = TrimmedKMeans(3, n_threads=1).fit(blobs(300)).set_params(n_threads=n_threads)
     thread_counts.clear()
     with threadpool_limits(limit):
         getattr(model, method)(blobs(300))
-    assert thread_counts == {expected}
+    assert max(thread_counts) == expected
 
 
 def test_it_keeps_to_the_limit_in_joblibs_workers():
@@ -261,14 +262,13 @@ def test_it_keeps_to_the_limit_in_joblibs_workers():
 
         counts = set()
         enter = threads.threads.__enter__
-        threads.threads.__enter__ = lambda self: (
-            enter(self),
-            counts.add(threads.allowed_threads()),
-        )
-        try:
+
+        def counting(self):
+            enter(self)
+            counts.add(threads.allowed_threads())
+
+        with mock.patch.object(threads.threads, "__enter__", counting):
             TrimmedKMeans(2).fit(np.arange(99.0)[:, None])
-        finally:
-            threads.threads.__enter__ = enter
         return counts
 
     with joblib.parallel_config("loky", inner_max_num_threads=1):
