@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from typing import Any, TypeVar
 
+import numpy as np
+
 from ._clustering.from_summary import solve
 from ._clustering.result import Clustering
 from ._kernels.forms import dense
@@ -57,7 +59,12 @@ class Accumulator(Summariser):
         return self.state.features.names
 
     def add_good_rows(self, batch: Batch, seeds: Array | None = None) -> bool:
-        """Add the good rows, around any `seeds`, and return whether every row was good."""
+        """Add the good rows, around any `seeds`, and return whether every row was good.
+
+        Rows that come with seeds must all be good, and have just the summary's features.
+        """
+        if seeds is not None and self.state.buffer.size + batch.size >= self.state.limits.chunk:
+            seeds = self._among_rows(seeds, batch)
         try:
             self.add(Arrival.checked(batch), seeds)
         except BadRowError:  # nothing was added
@@ -65,13 +72,18 @@ class Accumulator(Summariser):
             return False
         return True
 
+    def compact(self, seeds: Array | None = None) -> None:
+        if seeds is not None and self.state.buffer.size > 0:
+            seeds = self._among_rows(seeds)
+        super().compact(seeds)
+
     def raw_rows(self) -> list[Entries] | None:
         """Its rows as they came, or None if they are sparse or have been summarised."""
         state = self.state
         snapshot = state.snapshot().raw
         if snapshot.level > 0 or state.features.sparse:
             return None
-        rows = dense(snapshot.points.rows).tolist()
+        rows = dense(state.features.unscaled(snapshot.points.rows)).tolist()
         return [dict(zip(state.features.names, row, strict=True)) for row in rows]
 
     def solve(self) -> Clustering:
@@ -86,3 +98,18 @@ class Accumulator(Summariser):
         """A model that goes on from these rows. It has yet to solve."""
         parameters = Parameters.behind(self, seed, on_invalid="raise")
         return kind.continuing(self, parameters)
+
+    def _among_rows(self, seeds: Array, batch: Batch | None = None) -> Array:
+        """The seeds, moved into the range of the waiting rows and of any that are about to join.
+
+        Those rows are grouped in a view of their own. If they lack a column, or hardly vary in it,
+        seeds from other workers would stand so far out in it that no other column had a say. Where
+        the rows have only gaps, the seeds get gaps too, which that view fills alike.
+        """
+        state = self.state
+        if not state.settings.has_views:
+            return seeds
+        rows = state.buffer.rows
+        if batch is not None:
+            rows = np.vstack([rows, state.features.checked(batch)])
+        return np.asarray(seeds.clip(np.fmin.reduce(rows), np.fmax.reduce(rows)))

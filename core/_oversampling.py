@@ -9,6 +9,7 @@ from __future__ import annotations
 import zlib
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import ClassVar
 
 import numpy as np
@@ -24,6 +25,7 @@ from ._rows.batch import Batch, Names
 from ._rows.features import Features, Row
 from ._rows.values import MAX_FEATURES, as_floats
 from ._solver.points import Points
+from ._summary.view import View
 
 # Θ is this many times the pilot's squared radius. A smaller Θ favours dense clusters, and a larger
 # one spends more seeds on outliers.
@@ -38,16 +40,20 @@ class Oversampling:
 
     A job begins with `from_pilot`, and turns its rows into blocks with `good_rows`. In each round,
     every block makes an `offer`, `merge_offers` combines them, and `after` gives the next round.
+
+    Rows take three forms. A block has them as they came, with their gaps. A summary holds them
+    divided by any fixed scales. The rounds measure them in the pilot's view of those.
     """
 
     n_rounds: ClassVar[int] = N_ROUNDS
 
     features: Features  # always dense
-    pilot: Points
+    view: View
+    pilot: Points  # in the view
     n_clusters: int
     outlier_fraction: float
     random_seed: int
-    seeds: Array  # the rows that have been chosen so far
+    seeds: Array  # the rows that have been chosen so far, in the view
     penalty: float = np.inf  # Θ
 
     @classmethod
@@ -58,11 +64,13 @@ class Oversampling:
             raise ValueError(
                 f'method="kmeans||" takes at most {MAX_FEATURES:,} features: use "merge"'
             )
-        pilot = state.snapshot().seen().sampled
+        snapshot = state.snapshot()
+        pilot = snapshot.seen().sampled
         if state.features.sparse:
             pilot = pilot._replace(rows=dense(pilot.rows))
         unseeded = cls(
             features=replace(state.features, sparse=False),
+            view=snapshot.view,
             pilot=pilot,
             n_clusters=n_clusters,
             outlier_fraction=state.settings.outlier_fraction,
@@ -76,23 +84,32 @@ class Oversampling:
         """The features, in the order of the columns of the blocks and the seeds."""
         return self.features.names
 
+    @cached_property
+    def held_seeds(self) -> Array:
+        """The seeds in the form that a summary holds rows in. They have no gaps."""
+        return self.view.restored(self.seeds)
+
     def knows(self, row: Row) -> bool:
         """Whether the pilot's summary has every feature of this row."""
         return row.keys() <= self.features.columns.keys()
 
     def batch_of(self, rows: Sequence[Row]) -> Batch:
-        """Single rows whose features it `knows`, as one dense batch. An absent feature is 0."""
+        """Single rows whose features it `knows`, as one dense batch."""
+        if self.features.missing:
+            return Batch.of(rows, self.features.missing)
         names = self.names
         given_values = np.fromiter((row.get(name, 0) for row in rows for name in names), object)
         matrix = as_floats(given_values).reshape(len(rows), -1)
         return Batch(matrix, names)
 
     def good_rows(self, batch: Batch) -> Array:
-        """The rows that a summary would learn, as a block that kernels can take."""
+        """The rows that a summary would learn, as a block. The summary applies any scales."""
         arrival = Arrival.skipping(batch)
         if self.features.cosine:
             arrival = arrival.with_directions()
-        return arrival.read(self.features, slice(None))
+        if len(arrival.weights) == 0:  # then the pilot need not know the batch's columns
+            return np.empty((0, self.features.width))
+        return arrival.read(self._unscaled_features, slice(None))
 
     def offer(self, block: Array, round_number: int) -> Offer:
         """Let the rows of a block bid to become seeds (lines 4 and 5)."""
@@ -100,7 +117,8 @@ class Oversampling:
         fingerprint = zlib.crc32(block[:_FINGERPRINT_ROWS].tobytes())
         rng = np.random.default_rng([self.random_seed, round_number, fingerprint])
         factor = _sampling_factor(self.n_clusters)
-        return Offer.of(Points.raw(block), self.seeds, self.penalty, factor, rng)
+        seen = self.view.applied(self.features.scaled(block))
+        return Offer.of(Points.raw(seen), self.seeds, self.penalty, factor, rng)
 
     @staticmethod
     def merge_offers(offers: Iterable[Offer], n_clusters: int) -> Offer:
@@ -110,6 +128,10 @@ class Oversampling:
     def after(self, all_offers: Offer) -> Oversampling:
         """The next round, whose seeds include the winners among the merged offers (line 7)."""
         return self._with_seeds(all_offers.rows)
+
+    @cached_property
+    def _unscaled_features(self) -> Features:
+        return replace(self.features, scale_of={})
 
     def _with_seeds(self, new_seeds: Array) -> Oversampling:
         """Add the seeds, and fit Θ to the radius that is left."""
