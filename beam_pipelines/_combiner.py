@@ -1,6 +1,6 @@
 """The coordinator: it merges the workers' summaries."""
 
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from typing import Any
 
 import apache_beam as beam
@@ -10,7 +10,7 @@ from trimstream.core._seam import Accumulator
 
 from ._audit import LOGGER
 from ._elements import Shape, checked_features
-from ._recipe import Recipe
+from ._recipe import Recipe, own_copy
 from ._rejects import ROWS_READ, ROWS_REJECTED, Reject
 from ._tally import Tally
 
@@ -72,6 +72,8 @@ class SummaryCombineFn(TallyCombineFn):
         features: Sequence[Hashable] | None = None,
         n_threads: int | None = None,
         metric: str = "euclidean",
+        scales: Mapping[Any, float] | str | None = None,
+        missing: str | None = None,
     ) -> None:
         recipe = Recipe(
             n_clusters=n_clusters,
@@ -81,6 +83,8 @@ class SummaryCombineFn(TallyCombineFn):
             n_threads=n_threads,
             features=checked_features(features),
             metric=metric,
+            scales=own_copy(scales),
+            missing=missing,
         )
         recipe.check()
         super().__init__(recipe)

@@ -48,11 +48,13 @@ def count_rows(element: Any) -> int:
     return int(dimensions[0]) if len(dimensions) == 2 else 1
 
 
-def parse(element: Any, features: Names | None = None) -> tuple[dict[Any, Any] | Batch, Shape]:
+def parse(
+    element: Any, features: Names | None = None, missing: str | None = None
+) -> tuple[dict[Any, Any] | Batch, Shape]:
     """One row as a dict, or many as a batch, and the shape. The values are still unchecked.
 
     `features` picks among named columns, and names those of an array. An element that does not fit
-    them, or that holds no rows of any kind, raises.
+    them, or that holds no rows of any kind, raises. `missing` is the user's option.
     """
     # The commonest kinds come first, and are told by their exact type, which is quickest.
     if type(element) is dict:
@@ -62,17 +64,17 @@ def parse(element: Any, features: Names | None = None) -> tuple[dict[Any, Any] |
     if type(element) is np.ndarray:
         if element.ndim == 1:
             return _positional_row(element.tolist(), features)
-        return _block(element, features)
+        return _block(element, features, missing)
     # A batch is a named tuple, and a named tuple is a tuple, so the order of these three matters.
     if isinstance(element, Batch):
-        return _block(element, features)
+        return _block(element, features, missing)
     if hasattr(element, "_asdict"):  # a named tuple or a `beam.Row`
         return _named_row(element._asdict(), features)
     if _is_flat_sequence(element):
         return _positional_row(element, features)
     if _is_dict_like(element):
         return _named_row(dict(element), features)
-    return _block(element, features)
+    return _block(element, features, missing)
 
 
 def _is_flat_sequence(element: Any) -> bool:
@@ -107,18 +109,19 @@ def _positional_row(values: Sequence[Any], features: Names | None) -> tuple[dict
     return dict(zip(features, values, strict=True)), None
 
 
-def _block(element: Any, features: Names | None) -> tuple[Batch, Shape]:
+def _block(element: Any, features: Names | None, missing: str | None) -> tuple[Batch, Shape]:
     frame = as_frame(element)
     is_array_like = isinstance(element, list | tuple) or hasattr(element, "shape")
     if frame is None and not is_array_like:
         raise ValueError(f"expected a row or a block of rows, not {type(element).__name__}")
     if features is not None:
         if frame is not None:
+            features = _features_in(frame, features, missing)
             element = _picked_columns(frame, features)
-        batch = Batch.of(element)
+        batch = Batch.of(element, missing)
         _check_columns(batch.width, features)
         return batch._replace(names=features), None
-    batch = Batch.of(element)
+    batch = Batch.of(element, missing)
     if batch.open_ended:
         return batch, None
     _check_columns(batch.width, features)
@@ -127,11 +130,19 @@ def _block(element: Any, features: Names | None) -> tuple[Batch, Shape]:
     return batch, frozenset(batch.names)
 
 
+def _features_in(frame: Any, features: Names, missing: str | None) -> Names:
+    """The features that a table has. It needs them all, or just one if an absent one is a gap."""
+    columns = set(frame.columns)
+    present = tuple(feature for feature in features if feature in columns)
+    n_needed = 1 if missing == "absent" else len(features)
+    if len(present) < n_needed:
+        raise ValueError(mismatch(features, frame.columns))
+    return present
+
+
 def _picked_columns(frame: Any, features: Names) -> Any:
     """A table of the user's own kind, with just these columns and in this order."""
     columns = tuple(frame.columns)
-    if not set(features) <= set(columns):
-        raise ValueError(mismatch(features, frame.columns))
     # Columns are picked by position, since their names need not be strings.
     positions = [columns.index(feature) for feature in features]
     return frame[:, positions].to_native()

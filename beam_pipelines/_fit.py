@@ -1,6 +1,6 @@
 """The transforms that fit clusters."""
 
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from typing import Any
 
 import apache_beam as beam
@@ -9,7 +9,7 @@ from trimstream.core import Clustering
 
 from ._elements import checked_features, key_type
 from ._kmeans_parallel import oversampled_tallies
-from ._recipe import Recipe
+from ._recipe import Recipe, own_copy
 from ._rejects import WithRejects, reported, results_of
 from ._summarise import Tallied, tallies_of
 from ._tally import Tally
@@ -33,6 +33,8 @@ class _Fit(WithRejects):
         features: Sequence[Hashable] | None = None,
         n_threads: int | None = None,
         metric: str = "euclidean",
+        scales: Mapping[Any, float] | str | None = None,
+        missing: str | None = None,
     ) -> None:
         super().__init__()
         if method not in METHODS:
@@ -46,6 +48,8 @@ class _Fit(WithRejects):
             n_threads=n_threads,
             features=checked_features(features),
             metric=metric,
+            scales=own_copy(scales),
+            missing=missing,
         )
         recipe.check()
         self._recipe = recipe
@@ -79,6 +83,10 @@ class FitClusters(_Fit):
         features: The columns to use, in order; for arrays, their names.
         n_threads: For each summary. The default is one for each core.
         metric: "euclidean", or "cosine" to cluster the rows' directions.
+        scales: "auto" to measure each column in a robust unit that comes from the rows, or
+            `{feature: unit}`. Centres are still given in the original units.
+        missing: "nan" takes NaN and None as gaps. "absent" also takes a key that a row lacks, or a
+            column that a table lacks, as a gap.
     """
 
     _keyed = False

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import apache_beam as beam
 from apache_beam.pvalue import AsDict
 
-from trimstream.core._seam import Array, Batch, Names, Oversampling
+from trimstream.core._seam import Array, Batch, Oversampling
 
 from ._elements import Shape, count_rows, is_pair, parse
 from ._recipe import Recipe
@@ -50,7 +50,7 @@ def oversampled_tallies(rows: beam.PCollection, recipe: Recipe, keyed: bool) -> 
     blocks = (
         pairs
         | "Gather" >> beam.BatchElements(_BLOCK_ROWS, _BLOCK_ROWS, element_size_fn=_n_rows)
-        | "Line up" >> beam.FlatMap(_clean_blocks, recipe.features, AsDict(progress))
+        | "Line up" >> beam.FlatMap(_clean_blocks, recipe, AsDict(progress))
     )
     for number in range(1, Oversampling.n_rounds + 1):
         progress = _after_round(number, blocks, progress, recipe.n_clusters)
@@ -92,25 +92,25 @@ def _n_rows(pair: Any) -> int:
 
 
 def _clean_blocks(
-    pairs: Any, features: Names | None, progress: ProgressByKey
+    pairs: Any, recipe: Recipe, progress: ProgressByKey
 ) -> Iterator[tuple[Hashable, Array]]:
     """The good rows, in the order of their key's features. The first pass reported the others."""
-    for key, batch in _accepted_batches(pairs, features, progress):
+    for key, batch in _accepted_batches(pairs, recipe, progress):
         block = progress[key].sampling.good_rows(batch)
         if len(block):
             yield key, block
 
 
 def _accepted_batches(
-    pairs: Any, features: Names | None, progress: ProgressByKey
+    pairs: Any, recipe: Recipe, progress: ProgressByKey
 ) -> list[tuple[Hashable, Batch]]:
     """The blocks that have an accepted shape, and then one batch of each key's single rows."""
     batches = []
     single_rows = defaultdict(list)
     for key, element in filter(is_pair, pairs):
         try:
-            rows, shape = parse(element, features)
-            accepted = key in progress and shape in progress[key].shapes
+            rows, shape = parse(element, recipe.features, recipe.missing)
+            accepted = key in progress and recipe.held_shape(shape) in progress[key].shapes
         except (ValueError, TypeError):
             continue
         if not accepted:
@@ -149,7 +149,7 @@ class _SummariseAround(SummariseEach):
         sampling = progress[key].sampling
         recipe = self._recipe._replace(features=sampling.names)
         tally = self._tally_for(key, window, timestamp, recipe)
-        tally.seeds = sampling.seeds
+        tally.seeds = sampling.held_seeds
         n_values_before = tally.n_values
         tally.add_batch(Batch(block, sampling.names), shape=frozenset(sampling.names))
         self._n_values += tally.n_values - n_values_before

@@ -1,8 +1,13 @@
 """The user's parameters, as they travel to every worker."""
 
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from trimstream.core._seam import Accumulator, LiveClusterer, LiveDetector, LiveModel, Names
+
+from ._elements import Shape
+
+Scales = Mapping[Any, float] | str | None
 
 
 class Recipe(NamedTuple):
@@ -16,6 +21,9 @@ class Recipe(NamedTuple):
     features: Names | None
     metric: str = "euclidean"
     detector: bool = False  # whether the summaries are a detector's, which needs no `n_clusters`
+    # Pickles hold the fields by position, so new ones go last.
+    scales: Scales = None
+    missing: str | None = None
 
     @property
     def model_kind(self) -> type[LiveModel]:
@@ -36,10 +44,21 @@ class Recipe(NamedTuple):
             seed=self.seed,
             n_threads=self.n_threads,
             metric=self.metric,
+            scales=self.scales,
+            missing=self.missing,
         )
         if self.features is not None:
             accumulator.include(self.features)
         return accumulator
+
+    def held_shape(self, shape: Shape) -> Shape:
+        """The shape that an element is summarised under.
+
+        If an absent column is a gap, tables may differ in their columns as dicts do in their keys.
+        """
+        if self.missing == "absent" and isinstance(shape, frozenset):
+            return None
+        return shape
 
     def display_data(self) -> dict[str, Any]:
         """The parameters, for a runner to show beside a step."""
@@ -47,3 +66,8 @@ class Recipe(NamedTuple):
         if not self.detector:  # the public transforms have no such parameter
             del shown["detector"]
         return shown
+
+
+def own_copy(scales: Scales) -> Scales:
+    """A plain dict for any mapping, so that it pickles, and later changes do not reach it."""
+    return dict(scales) if isinstance(scales, Mapping) else scales

@@ -9,7 +9,7 @@ import numpy as np
 
 from trimstream.core._seam import Accumulator, Array, Batch, Names, Row, mismatch, naturally_sorted
 
-from ._audit import Audit
+from ._audit import Audit, warn_of_misspelt_scales
 from ._elements import Shape, count_rows, parse
 from ._recipe import Recipe
 from ._rejects import Reject, bad_rows
@@ -27,6 +27,10 @@ class Tally:
     No worker can tell which shape is the right one, since it sees only some of the rows. So all
     shapes travel to the coordinator, and `settled` decides there.
     """
+
+    # If an absent column is a gap, tables are held with the dicts. The features then keep the order
+    # of these columns, which are the widest table's. Older pickles rely on this default.
+    _table_columns: Names = ()
 
     def __init__(self, recipe: Recipe) -> None:
         self.recipe = recipe
@@ -60,11 +64,12 @@ class Tally:
             ):
                 self._for_arrays.add_packed(packed)
             else:
-                rows, shape = parse(element, self.recipe.features)
+                rows, shape = parse(element, self.recipe.features, self.recipe.missing)
+                if self.recipe.features:
+                    picked = rows.names if isinstance(rows, Batch) else rows
+                    self.audit.note_picked(element, picked, self.recipe.features)
                 if isinstance(rows, Batch):
                     return self.add_batch(rows, shape)
-                if self.recipe.features:
-                    self.audit.note_picked(element, rows, self.recipe.features)
                 self._add_row(rows, shape)
         except (ValueError, TypeError) as error:
             return self._reject_whole(element, str(error))
@@ -73,24 +78,33 @@ class Tally:
 
     def add_batch(self, batch: Batch, shape: Shape) -> list[Reject]:
         """Add the good rows of a parsed block, and return the bad ones."""
-        all_good = self._accumulator_for(shape).add_good_rows(batch, self.seeds)
+        held_shape = self.recipe.held_shape(shape)
+        all_good = self._accumulator_for(held_shape).add_good_rows(batch, self.seeds)
+        if held_shape is None:
+            self._note_table(batch.names)
         rejects = []
         if not all_good:
             rejects = bad_rows(batch)
             self.audit.note_rejects(rejects)
-        self.audit.note_missing(frozenset())  # `parse` lets no block lack a feature
         self.n_rows += batch.size
         return rejects
 
     def add_summarised(self, summarised: Accumulator, shape: Shape) -> None:
         """Add rows that were summarised elsewhere, and leave `summarised` untouched."""
-        self._accumulator_for(shape).merge(summarised)
+        held_shape = self.recipe.held_shape(shape)
+        self._accumulator_for(held_shape).merge(summarised)
+        if isinstance(shape, frozenset):
+            self._note_table(summarised.names)
+        features = self.recipe.features
+        if features and summarised.weight > 0 and set(features) <= set(summarised.names):
+            self.audit.note_missing(frozenset())
 
     def merge(self, other: Tally) -> None:
         """Add the rows and the audit of `other`, which is left untouched."""
         self.audit.merge(other.audit)
         for shape, accumulator in other.by_shape.items():
-            self.add_summarised(accumulator, shape)
+            self._accumulator_for(shape).merge(accumulator)
+        self._note_table(other._table_columns)
 
     def compacted(self) -> Tally:
         """Shrink this tally for the shuffle, and return it."""
@@ -137,7 +151,9 @@ class Tally:
         """One summary of the accepted shapes, and rejects for the rows of the others."""
         accepted = self.accepted_shapes()
         merged = self._merged(accepted)
-        self.audit.report(merged.weight)
+        self.audit.report(merged.weight, absent_is_gap=self.recipe.missing == "absent")
+        if merged.features.scale_of:
+            warn_of_misspelt_scales(merged.features.scale_of, merged.names)
         rejects = []
         for shape, accumulator in self.by_shape.items():
             if shape not in accepted:
@@ -155,6 +171,7 @@ class Tally:
         if mainly_dicts and not self.by_shape[None].features.sparse:
             # The order in which the workers met the keys is chance, so the names are sorted.
             names = {name for shape in shapes for name in self.by_shape[shape].features.names}
+            merged.include([name for name in self._table_columns if name in names])
             merged.include(naturally_sorted(names))
         for shape in shapes:
             merged.merge(self.by_shape[shape])
@@ -164,11 +181,23 @@ class Tally:
         """Add a parsed row, and open the short cut for the rows that follow."""
         accumulator = self._accumulator_for(shape)
         accumulator.add_row(row)
-        # Under `features=`, dicts get no short cut, since their keys must be picked.
-        if shape is None and self.recipe.features is None:
+        if self.recipe.features is not None:
+            # Dicts get no short cut, since their keys must be picked. Arrays get theirs only once
+            # the audit has nothing more to learn from them.
+            if self.audit.has_seen_every_feature:
+                self._for_arrays = accumulator
+        elif shape is None:
             self._for_dicts = accumulator
         else:
             self._for_arrays = accumulator
+
+    def _note_table(self, columns: Names) -> None:
+        """Keep the widest. The text breaks ties, so that the order of arrival does not."""
+        if self.recipe.missing != "absent":
+            return
+        self._table_columns = max(
+            self._table_columns, columns, key=lambda names: (len(names), repr(names))
+        )
 
     def _reject_whole(self, element: Any, reason: str) -> list[Reject]:
         reject = Reject(element, reason, count_rows(element))

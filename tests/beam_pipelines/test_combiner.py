@@ -91,3 +91,9 @@ def test_a_tally_of_plain_summarisers_goes_on_after_an_update():
     tally.by_shape[None] = tally._for_dicts = tally.by_shape[None].copy()  # noqa: SLF001
     restored = combiner.add_input(pickle.loads(pickle.dumps(tally)), {"a": 3})
     assert combiner.extract_output(restored).total_weight == 3
+
+
+def test_any_element_can_show_that_a_feature_exists():
+    combiner = SummaryCombineFn(1, features=["a", "b"])
+    for complete in [np.ones(2)] * 30, [np.ones((30, 2))], [combiner.apply([np.ones((30, 2))])]:
+        assert combiner.apply([{"a": 1.0}, *complete]).total_weight == 31
