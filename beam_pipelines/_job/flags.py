@@ -44,6 +44,12 @@ def parser() -> argparse.ArgumentParser:
     add("--n_clusters", type=int, metavar="K")
     add("--detector", action="store_true", help="backfill an OutlierDetector, which needs no k")
     add("--metric", choices=["euclidean", "cosine"], default="euclidean")
+    add("--scales", choices=["auto"], help="measure each column in a robust unit of its own")
+    add(
+        "--missing",
+        choices=["nan", "absent"],
+        help="nan: an empty cell is a gap, not a bad row; absent: so is an absent key or column",
+    )
     add("--outlier_fraction", type=float, default=0.05, metavar="F", help="default: 0.05")
     add("--output", required=True, metavar="MODEL", help="the model file to write")
     add("--labelled", metavar="PREFIX", help="write the labelled rows to PREFIX-00000-of-N, ...")

@@ -37,12 +37,16 @@ class Plan(NamedTuple):
     notes: list[str]  # for the user, on how the files are read
 
 
-def plan_parts(files: list[FileMetadata], options: Options, part_size: int, scaled: bool) -> Plan:
+def plan_parts(
+    files: list[FileMetadata], options: Options, part_size: int, scaled: bool, missing: str | None
+) -> Plan:
     """Split every file into parts of about `part_size` bytes.
 
     The first file with rows names the features. Every file is checked for them before the job
-    starts. `scaled` says that the model will find its own unit for each column.
+    starts. `scaled` says that the model will find its own unit for each column. If `missing`
+    makes an absent column a gap, a file may lack some features, and may add others.
     """
+    growing = missing == "absent"
     parts: list[Part] = []
     features: Names = ()
     sparse = False
@@ -51,13 +55,17 @@ def plan_parts(files: list[FileMetadata], options: Options, part_size: int, scal
         with opened(file.path, options) as table:
             if table.is_empty:
                 continue
-            # This raises if the table lacks one of the features.
-            feeder = Feeder(table, features, learning=True, growing=False, loose=sparse)
+            # This raises if the table lacks a feature that it needs.
+            feeder = Feeder(
+                table, features, learning=True, growing=growing, loose=sparse, missing=missing
+            )
             spans = table.spans(file.size_in_bytes, part_size)
             if not parts:
                 sparse = table.sparse
                 features = () if sparse else tuple(feeder.columns)
                 _note_suspect_columns(table, feeder, scaled)
+            elif growing:
+                features += tuple(feeder.columns[len(features) :])
             for span in spans:
                 parts.append(Part(len(parts), file.path, span, table.suffix))
             notes_of_file = {note: f"{file.path}: {note}" for note in table.notes}

@@ -11,7 +11,7 @@ from .._fit import merged_tallies
 from .._recipe import Recipe
 from .files import inputs_of, shards_at
 from .parts import Part, Plan, plan_parts
-from .steps import label_part, read_part, save_model
+from .steps import has_fixed_columns, label_part, read_part, save_model
 
 # In bytes. A smaller `--part_size` counts as this, since each part opens its file anew and gets
 # output files of its own.
@@ -23,11 +23,12 @@ def build(pipeline: beam.Pipeline, arguments: argparse.Namespace) -> list[str]:
     recipe = _checked_recipe(arguments)
     options = reading_options(arguments)
     plan = _checked_plan(arguments)
-    if plan.features:
+    if has_fixed_columns(plan.features, recipe.missing):
         recipe = recipe._replace(features=plan.features)
 
     parts = pipeline | "Parts" >> beam.Create(plan.parts)
-    blocks = parts | "Read" >> beam.FlatMap(read_part, options, plan.features, arguments.rejects)
+    read = beam.FlatMap(read_part, options, plan.features, recipe.missing, arguments.rejects)
+    blocks = parts | "Read" >> read
     tallied = merged_tallies(blocks, recipe, arguments.method, keyed=False)
     saved = tallied.tallies | "Save" >> beam.Map(save_model, arguments.output, arguments.seed)
     if arguments.labelled:
@@ -49,6 +50,8 @@ def _checked_recipe(arguments: argparse.Namespace) -> Recipe:
         features=None,
         metric=arguments.metric,
         detector=arguments.detector,
+        scales=arguments.scales,
+        missing=arguments.missing,
     )
     recipe.check()
     return recipe
@@ -63,7 +66,10 @@ def _checked_plan(arguments: argparse.Namespace) -> Plan:
     check_outputs(input_paths, [arguments.output, *old_shards], make_folders=True)
 
     part_size = max(arguments.part_size, _MIN_PART_SIZE)
-    plan = plan_parts(files, reading_options(arguments), part_size, scaled=arguments.detector)
+    scaled = arguments.detector or arguments.scales is not None
+    plan = plan_parts(files, reading_options(arguments), part_size, scaled, arguments.missing)
+    if arguments.scales is not None and not plan.features:
+        raise ValueError(f"{plan.parts[0].path} has sparse rows, which do not go with --scales")
     new_shards = _shards_of(plan.parts, arguments)
     check_outputs(input_paths, [arguments.output, *new_shards], make_folders=True)
 

@@ -26,22 +26,32 @@ from .files import created, opened, remove
 from .parts import Part
 
 
+def has_fixed_columns(features: Names, missing: str | None) -> bool:
+    """Whether every block has just the plan's features.
+
+    Sparse rows bring their own. And if an absent key is a gap, a key may start anywhere in a file.
+    """
+    return bool(features) and missing != "absent"
+
+
 def read_part(
-    part: Part, options: Options, features: Names, rejects_prefix: str | None
+    part: Part, options: Options, features: Names, missing: str | None, rejects_prefix: str | None
 ) -> Iterator[Any]:
     """Yield the good rows, in blocks. The bad ones are counted, and then written or logged."""
     sparse = not features
     rejects_path = None if rejects_prefix is None else part.rejects_path(rejects_prefix)
     rejects_file = None  # it is created at the first bad row
     with opened(part.path, options) as table, ExitStack() as stack:
-        feeder = Feeder(table, features, loose=sparse)
+        takes_late_keys = missing == "absent"
+        feeder = Feeder(table, features, learning=takes_late_keys, loose=sparse, missing=missing)
         n_notes_shown = len(table.notes)  # those from opening the file came with the plan
-        table.grows = sparse
+        if not takes_late_keys:  # otherwise the feeder has decided
+            table.grows = sparse
         if rejects_path is not None:
             remove(rejects_path)  # an earlier run may have left one
         for portion in feeder.rows(cells=rejects_path is not None, span=part.span):
             good_rows, _, _ = portion.good()
-            yield _as_element(good_rows, sparse)
+            yield _as_element(good_rows, has_fixed_columns(features, missing))
 
             bad_positions = np.flatnonzero(~portion.valid).tolist()
             ROWS_READ.inc(len(bad_positions))  # the good rows are counted as they are summarised
@@ -60,11 +70,11 @@ def read_part(
             LOGGER.warning("%s: %s", part.path, note)
 
 
-def _as_element(good_rows: Batch, sparse: bool) -> Any:
-    """Dense rows travel as a bare matrix, since the recipe names their columns."""
-    if not sparse:
+def _as_element(good_rows: Batch, fixed_columns: bool) -> Any:
+    """Rows with fixed columns travel as a bare matrix, since the recipe names those."""
+    if fixed_columns:
         return good_rows.matrix
-    # Sparse rows keep their names, which differ from block to block.
+    # Other rows keep their names, which differ from block to block.
     return good_rows._replace(places=None, open_ended=True)
 
 
@@ -103,7 +113,8 @@ def label_part(part: Part, options: Options, saved: Any, prefix: str) -> None:
     judge = judge_for(fitted)
     path = part.labelled_path(prefix)
     with opened(part.path, options) as table, created(path) as stream:
-        feeder = Feeder(table, judge.fitted_names, loose=judge.features.sparse)
+        features = judge.features
+        feeder = Feeder(table, judge.fitted_names, loose=features.sparse, missing=features.missing)
         portions = feeder.rows(cells=True, span=part.span)
         labelled = (Labelled.of(table, portion, judge) for portion in portions)
         # A part with no rows still gets a file, which holds only the header.
