@@ -10,6 +10,7 @@ import sys
 from collections.abc import Sequence
 
 from .._signals import INTERRUPTED, handling, quitting_on_interrupt, unwind
+from .._terminal import say
 
 _BROKEN_PIPE = 141  # the status that a shell reports for a death by SIGPIPE
 
@@ -19,7 +20,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     # These imports are slow, so Ctrl-C may well come during them.
     with quitting_on_interrupt():
         from .arguments import make_parser
-        from .notes import say, warnings_as_notes
+        from .notes import warnings_as_notes
 
     try:
         arguments = make_parser().parse_args(argv)

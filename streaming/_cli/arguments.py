@@ -8,9 +8,9 @@ from functools import partial
 from typing import NoReturn
 
 from .._files import add_reading_options
+from .._terminal import say
 from .fit import fit
 from .label import label
-from .notes import say
 from .saved_models import choose, export, merge
 from .watch import watch
 

@@ -9,6 +9,7 @@ from typing import BinaryIO
 from trimstream.core._seam import threads
 
 from .._files import Options, Table, open_table
+from .._terminal import printable
 from .notes import note
 
 
@@ -56,4 +57,5 @@ def _with_progress_bar(stream: BinaryIO, name: str) -> AbstractContextManager[Bi
 
     size = os.fstat(stream.fileno()).st_size
     console = Console(stderr=True)
-    return wrap_file(stream, size, description=escape(name), console=console, transient=True)
+    description = escape(printable(name))
+    return wrap_file(stream, size, description=description, console=console, transient=True)

@@ -1,6 +1,5 @@
 """What the commands say on standard error."""
 
-import sys
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -9,24 +8,10 @@ from typing import Any
 import numpy as np
 
 from .._files import Portion
+from .._terminal import say
 
 # A note gives the places of this many bad rows: enough to show a pattern, and still one line.
 _MAX_PLACES = 5
-
-
-def printable(text: object) -> str:
-    """Escape control characters, so that text from a file is never a code for the terminal."""
-    return "".join(map(_printable_character, str(text)))
-
-
-def _printable_character(character: str) -> str:
-    if character.isprintable():
-        return character
-    return repr(character).strip("'")
-
-
-def say(text: str) -> None:
-    print(printable(text), file=sys.stderr)
 
 
 def note(text: str) -> None:

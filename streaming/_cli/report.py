@@ -4,7 +4,7 @@ from collections.abc import Hashable, Mapping, Sequence
 
 from trimstream.core import Choice, Clustering
 
-from .notes import printable
+from .._terminal import printable
 
 # These keep a table readable in a terminal. `--json` gives everything, uncut.
 _MAX_FEATURES = 60

@@ -13,6 +13,7 @@ import pyarrow.compute as pc
 import pyarrow.ipc
 import pyarrow.parquet
 
+from .._terminal import printable
 from .labelled import Labelled, as_text
 from .numbers import ANY_NUMBER
 from .streams import COMPRESSIONS
@@ -29,6 +30,8 @@ _FOREIGN_ENDING = re.compile(
 
 # A spreadsheet may run a cell that starts like this as a formula.
 _FORMULA_START = r"^\s*[-+=@]|^[\t\r]"
+# Such a cell is still none if it is a number, or only the dashes that stand for no value.
+_NO_FORMULA = rf"{ANY_NUMBER}|^-+$"
 
 
 class Endings(NamedTuple):
@@ -65,9 +68,14 @@ def write_labelled(parts: Iterable[Labelled], stream: BinaryIO, name: str = "") 
         elif ending in _ARROW_ENDINGS:
             _write_typed(parts, output, pyarrow.ipc.new_file)
         else:
-            for text in _texts(parts, first.source, ending):
+            for text in _texts(parts, first.source, ending, _is_a_terminal(stream)):
                 output.write(text)
                 stream.flush()  # Whoever reads a live stream gets each part at once.
+
+
+def _is_a_terminal(stream: BinaryIO) -> bool:
+    """The streams of Beam's file systems may lack the method."""
+    return hasattr(stream, "isatty") and stream.isatty()
 
 
 def _write_typed(parts: Iterable[Labelled], output: Any, new_writer: Any) -> None:
@@ -85,11 +93,17 @@ def _check_columns(names: list[str], table: pa.Table) -> None:
         raise ValueError("the columns change after the first rows: write the output as .jsonl")
 
 
-def _texts(parts: Iterable[Labelled], source: Table, ending: str) -> Iterator[bytes]:
+def _texts(
+    parts: Iterable[Labelled], source: Table, ending: str, terminal: bool
+) -> Iterator[bytes]:
     """The parts in the format of text that the ending names, or else in that of the source."""
-    if ending in _JSON_ENDINGS or (not ending and source.suffix == ".jsonl"):
-        return map(_json_lines, parts)
-    return _delimited(parts, _output_delimiter(source, ending))
+    if writes_json(source, ending):
+        return map(_json_lines, parts)  # JSON escapes every control character itself.
+    return _delimited(parts, output_delimiter(source, ending), terminal)
+
+
+def writes_json(source: Table, ending: str = "") -> bool:
+    return ending in _JSON_ENDINGS or (not ending and source.suffix == ".jsonl")
 
 
 def _json_lines(part: Labelled) -> bytes:
@@ -97,7 +111,7 @@ def _json_lines(part: Labelled) -> bytes:
     return "".join(lines).encode()
 
 
-def _output_delimiter(source: Table, ending: str) -> str:
+def output_delimiter(source: Table, ending: str = "") -> str:
     if ending == ".tsv":
         return "\t"
     if source.delimiter == ";":
@@ -107,16 +121,16 @@ def _output_delimiter(source: Table, ending: str) -> str:
     return source.delimiter
 
 
-def _delimited(parts: Iterable[Labelled], delimiter: str) -> Iterator[bytes]:
+def _delimited(parts: Iterable[Labelled], delimiter: str, terminal: bool) -> Iterator[bytes]:
     """The header, and then the lines of each part."""
     names: list[str] = []
     for part in parts:
         table = part.as_table()
         if not names:
             names = table.column_names
-            yield _delimited_lines([pa.array([name]) for name in names], delimiter)
+            yield delimited_lines([pa.array([name]) for name in names], delimiter, terminal)
         _check_columns(names, table)
-        yield _delimited_lines(_with_decimal_mark(table, part), delimiter)
+        yield delimited_lines(_with_decimal_mark(table, part), delimiter, terminal)
 
 
 def _with_decimal_mark(table: pa.Table, part: Labelled) -> list[pa.ChunkedArray]:
@@ -130,11 +144,13 @@ def _with_decimal_mark(table: pa.Table, part: Labelled) -> list[pa.ChunkedArray]
     return columns
 
 
-def _delimited_lines(columns: Sequence[Any], delimiter: str) -> bytes:
-    """Lines of delimited text, in which no cell is a formula to a spreadsheet."""
+def delimited_lines(columns: Sequence[Any], delimiter: str, terminal: bool) -> bytes:
+    """Lines of delimited text, in which no cell is a formula, nor a code for a `terminal`."""
     escaped = []
     for column in columns:
         cells = _without_formulas(_as_strings(column))
+        if terminal:
+            cells = pa.array(map(printable, cells.to_pylist()), pa.string())
         escaped.append(_quoted_where_needed(cells, delimiter))
     lines = _joined(*escaped, separator=delimiter).to_pylist()
     return "".join(f"{line}\n" for line in lines).encode()
@@ -149,12 +165,12 @@ def _as_strings(column: Any) -> Any:
 
 
 def _without_formulas(cells: Any) -> Any:
-    """Put an apostrophe before each cell that starts as a formula does, unless it is a number."""
+    """Put an apostrophe before each cell that a spreadsheet could run as a formula."""
     may_be_formula = pc.match_substring_regex(cells, _FORMULA_START)
     if not pc.any(may_be_formula).as_py():
         return cells
-    is_number = pc.match_substring_regex(pc.utf8_trim_whitespace(cells), ANY_NUMBER)
-    is_formula = pc.and_not(may_be_formula, is_number)
+    is_harmless = pc.match_substring_regex(pc.utf8_trim_whitespace(cells), _NO_FORMULA)
+    is_formula = pc.and_not(may_be_formula, is_harmless)
     return pc.if_else(is_formula, _joined("'", cells), cells)
 
 
