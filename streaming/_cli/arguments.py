@@ -7,7 +7,7 @@ from datetime import timedelta
 from functools import partial
 from typing import NoReturn
 
-from .._files import add_reading_options
+from .._files import add_reading_options, time_format
 from .._terminal import say
 from .fit import fit
 from .label import label
@@ -100,7 +100,13 @@ def _add_learning_options(parser: ArgumentParser) -> None:
     add("--resume", metavar="MODEL", help="go on from a saved model")
     add("--checkpoint", type=int, metavar="N", help="also save after every N rows or so")
     add("--weight", metavar="COLUMN", help="the column that holds each row's weight")
-    add("--time", metavar="COLUMN", help="the column that holds each row's time")
+    add("--time", metavar="COLUMN", help="the column of each row's time, or several: Date,Time")
+    add(
+        "--time-format",
+        type=time_format,
+        metavar="FORM",
+        help="s, ms, us, ns, excel, or a pattern such as %%d/%%m/%%Y; default: by the first rows",
+    )
     add(
         "--missing",
         choices=["nan", "absent"],

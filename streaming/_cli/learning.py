@@ -38,6 +38,7 @@ def start_model(kind: type[Model], arguments: Namespace) -> Model:
         model = kind.load(arguments.resume)
         _check_agreement(model, given, arguments.resume)
     else:
+        _check_metric(given)
         model = kind(**given)
     if arguments.seed is not None and arguments.seed != model.parameters.seed:
         model.change({"seed": arguments.seed})
@@ -63,6 +64,8 @@ def feeder_for(
         loose=loose,
         weight=arguments.weight,
         time=_time_column(model, arguments),
+        time_format=arguments.time_format,
+        time_span=model.settings.span if model.settings.timed else None,
         time_key=model.parameters.time,
         missing=model.parameters.missing,
     )
@@ -85,6 +88,16 @@ def _given_parameters(arguments: Namespace) -> dict[str, Any]:
         if value is not None:
             given[name] = value
     return given
+
+
+def _check_metric(given: dict[str, Any]) -> None:
+    """The model would refuse these too, but in Python's spelling."""
+    if given.get("metric") != "cosine":
+        return
+    if "scales" in given:
+        raise ValueError("--scales auto does not go with --metric cosine, which has no units")
+    if "missing" in given:
+        raise ValueError("--missing does not go with --metric cosine: a gap hides a row's angle")
 
 
 def _check_agreement(model: LiveModel, given: dict[str, Any], path: str) -> None:
@@ -111,6 +124,8 @@ def _check_time_column(model: LiveModel, arguments: Namespace) -> None:
     if timed and _time_column(model, arguments) is None:
         subject = arguments.resume or "a span"
         raise ValueError(f"{subject} forgets by the clock: give --time COLUMN")
+    if arguments.time_format and _time_column(model, arguments) is None:
+        raise ValueError("--time-format goes with --time COLUMN")
     if arguments.time and not timed:
         raise ValueError("--time goes with a --half-life or a --window that is a span, such as 6h")
 

@@ -4,17 +4,17 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Iterator, Sequence
 from contextlib import suppress
-from datetime import datetime
 from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
 
-from trimstream.core._seam import Array, Batch, all_as_seconds, valid_weights, weight_fault
+from trimstream.core._seam import Array, Batch, valid_weights, weight_fault
 
 from .columns import features_of, matching, named, new_features
 from .numbers import parsed
 from .table import Block, Span, Table
+from .times import TimeReader
 
 
 class Portion(NamedTuple):
@@ -25,6 +25,7 @@ class Portion(NamedTuple):
     valid: Array  # whether each row's values, weight and time are all good
     weights: Array | None = None
     times: Array | None = None  # in seconds since 1970
+    time_reader: TimeReader | None = None  # which gave those
 
     def fault(self, row: int) -> str:
         """Why this row is not valid."""
@@ -33,11 +34,12 @@ class Portion(NamedTuple):
             return self.block.fault(row)
         if self.weights is not None and not valid_weights(self.weights[this_row])[0]:
             return weight_fault(self.weights[row])
-        return "its time is missing, or is neither ISO 8601 nor seconds (not ms) since 1970"
+        assert self.time_reader is not None  # Nothing but its time is left to be wrong.
+        return self.time_reader.fault(self.block, row)
 
     def part(self, rows: slice) -> Portion:
         positions = np.arange(self.batch.size)[rows]
-        return Portion(
+        return self._replace(
             block=self.block.only(positions),
             batch=self.batch.only(rows),
             valid=self.valid[rows],
@@ -61,7 +63,8 @@ class Feeder:
 
     `known` are the features of a model, or of earlier files. When `learning`, new keys join them,
     unless it is not `growing`. For a `loose` model, which is sparse, every key counts. `weight` and
-    `time` name columns, as the user typed them.
+    `time` name columns, as the user typed them. `time_format` and `time_span` are for the
+    `TimeReader`.
 
     The others are the model's. A column with the name of its `time_key` is never a feature. With
     `missing`, the batches take gaps, and with "absent" they have a column of gaps for each feature
@@ -78,6 +81,8 @@ class Feeder:
         loose: bool = False,
         weight: str | None = None,
         time: str | None = None,
+        time_format: str | None = None,
+        time_span: float | None = None,
         time_key: Hashable | None = None,
         missing: str | None = None,
     ) -> None:
@@ -85,7 +90,10 @@ class Feeder:
             table.take_gaps(missing)
         self._table = table
         self._weight_column = named(table, [weight])[0] if weight else None
-        self._time_column = named(table, [time])[0] if time else None
+        self._time_columns = named(table, [time]) if time else []
+        self._time_reader = None
+        if time:
+            self._time_reader = TimeReader(table, self._time_columns, time_format, time_span)
         self._time_key = time_key
         every_key_counts = table.sparse or (loose and table.open_ended)
         self._known = () if every_key_counts else tuple(known)
@@ -98,9 +106,12 @@ class Feeder:
     def _choose_columns(self, learning: bool, growing: bool) -> list[Hashable]:
         """A column for each known feature, in their order, and then any new features."""
         table = self._table
-        besides = [name for name in (self._weight_column, self._time_column) if name is not None]
+        besides = list(self._time_columns)
+        if self._weight_column is not None:
+            besides.append(self._weight_column)
         if self._time_key is not None:
-            besides += [name for name in table.names if str(name) == str(self._time_key)]
+            with suppress(ValueError):  # The table need not have it.
+                besides += named(table, [str(self._time_key)])
         if not self._known:
             return features_of(table, besides)
         takes_new_keys = learning and growing and table.may_lack_columns
@@ -116,7 +127,7 @@ class Feeder:
         # A dense table reads its weights as it does its features, which is the quick way.
         weights_in_matrix = has_weights and not self._table.sparse
         weights_in_cells = has_weights and self._table.sparse
-        needs_cells = cells or weights_in_cells or self._time_column is not None
+        needs_cells = cells or weights_in_cells or self._time_reader is not None
         columns = [name for name in self.columns if name not in self._absent]
         if weights_in_matrix:
             columns.insert(0, self._weight_column)
@@ -141,11 +152,11 @@ class Feeder:
             valid &= valid_weights(weights)
 
         times = None
-        if self._time_column is not None:
-            times = _as_seconds(block.column(self._time_column))
+        if self._time_reader is not None:
+            times = self._time_reader.seconds(block)
             valid &= np.isfinite(times)
 
-        return Portion(block, batch, valid, weights, times)
+        return Portion(block, batch, valid, weights, times, self._time_reader)
 
     def _batch(self, matrix: Any, features: tuple[Hashable, ...]) -> Batch:
         table = self._table
@@ -165,22 +176,3 @@ def _as_numbers(cells: list[Any] | pa.ChunkedArray) -> Array:
     texts = [str(cell) for cell in cells] if isinstance(cells, list) else cells.to_pylist()
     numbers = parsed(pa.chunked_array([texts], pa.string()), ".")
     return np.asarray(numbers.to_numpy())
-
-
-def _as_seconds(cells: list[Any] | pa.ChunkedArray) -> Array:
-    """Seconds since 1970, with NaN for whatever is not a time."""
-    if not isinstance(cells, list):
-        if pa.types.is_temporal(cells.type) and not pa.types.is_time(cells.type):
-            return all_as_seconds(cells.to_numpy(), len(cells))
-        cells = cells.to_pylist()
-    times = np.fromiter(map(_parsed_time, cells), object, len(cells))
-    return all_as_seconds(times, len(cells))
-
-
-def _parsed_time(cell: Any) -> Any:
-    """Text as a number or a datetime, if it is one. Any other cell stays as it is."""
-    if isinstance(cell, str):
-        for parse in (float, datetime.fromisoformat):
-            with suppress(ValueError, OverflowError):
-                return parse(cell.strip())
-    return cell
