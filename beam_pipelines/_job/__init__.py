@@ -9,6 +9,7 @@ from apache_beam.metrics import MetricsFilter
 
 from .flags import beam_options, parser
 from .pipeline import build
+from .places import check_places, finish_outputs
 
 _INTERRUPTED = 130  # the exit status that shells give for Ctrl-C: 128 plus the number of SIGINT
 
@@ -21,12 +22,15 @@ def main(argv: Sequence[str] | None = None) -> int:
     if wants_clusters == arguments.detector:  # both or neither
         job_parser.error("give either --n_clusters or --detector")
     try:
-        pipeline = beam.Pipeline(options=beam_options(beam_flags))
-        notes = build(pipeline, arguments)
+        options = beam_options(beam_flags)
+        notes = check_places(arguments, options)
+        pipeline = beam.Pipeline(options=options)
+        notes += build(pipeline, arguments)
         for note in notes:
             print(f"note: {note}", file=sys.stderr)
         result = pipeline.run()
         result.wait_until_finish()
+        finish_outputs(arguments)
     except (ValueError, OSError) as error:
         print(f"error: {error}", file=sys.stderr)
         return 1

@@ -1,40 +1,37 @@
-"""Files on Beam's file systems: found by pattern, opened as tables, and written whole."""
+"""The job's input files: found by pattern, and opened as tables."""
 
 import os
-import secrets
+import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from pathlib import Path
-from typing import BinaryIO
+from fnmatch import fnmatchcase
 
 from apache_beam.io.filesystem import FileMetadata
 from apache_beam.io.filesystems import FileSystems
 
-from trimstream.core._seam import replacing
-from trimstream.streaming._files import Options, Table, is_bookkeeping, open_table
+from trimstream.streaming._files import (
+    Options,
+    Table,
+    files_below,
+    is_bookkeeping,
+    is_bookkeeping_folder,
+    open_table,
+)
 
-# The random bytes in the name of a draft, which keep two attempts at one file from sharing it.
-_DRAFT_TOKEN_BYTES = 4
+from .stores import is_local, reported_as
 
 
 def inputs_of(patterns: Sequence[str]) -> list[FileMetadata]:
     """The files that match, or that are in these folders, each once."""
     by_real_path: dict[str, FileMetadata] = {}
     for pattern in patterns:
-        files = [file for file in _matches_or_contents(pattern) if _is_data(file.path, pattern)]
+        files = _matches_or_contents(pattern)
         if not files:
             raise ValueError(f"no file with rows matches {pattern!r}")
         for file in files:
-            real_path = os.path.realpath(file.path) if _is_local(file.path) else file.path
+            real_path = os.path.realpath(file.path) if is_local(file.path) else file.path
             by_real_path.setdefault(real_path, file)
     return list(by_real_path.values())
-
-
-def shards_at(prefix: str | None) -> list[str]:
-    """The files that earlier runs have left under an output prefix."""
-    if not prefix:
-        return []
-    return [file.path for file in _matches(f"{prefix}-?????-of-?????*")]
 
 
 @contextmanager
@@ -48,54 +45,47 @@ def opened(path: str, options: Options) -> Iterator[Table]:
         yield table
 
 
-@contextmanager
-def created(path: str) -> Iterator[BinaryIO]:
-    """A file that appears only once it is complete, so that a retry leaves one whole copy."""
-    if _is_local(path):
-        Path(path).parent.mkdir(parents=True, exist_ok=True)
-        with replacing(path) as stream:
-            yield stream
-        return
-    draft = f"{path}.{secrets.token_hex(_DRAFT_TOKEN_BYTES)}.tmp"
-    with FileSystems.create(draft, compression_type="uncompressed") as stream:
-        yield stream
-    FileSystems.rename([draft], [path])
-
-
-def remove(path: str) -> None:
-    """Delete a file, if it is there."""
-    if FileSystems.exists(path):
-        FileSystems.delete([path])
-
-
-def _is_local(path: str) -> bool:
-    return FileSystems.get_scheme(path) is None
-
-
 def _matches_or_contents(pattern: str) -> list[FileMetadata]:
     """A pattern that matches nothing is tried as a folder, since it may be a remote one."""
-    is_folder = os.path.isdir(pattern) or pattern.endswith("/")
-    if not is_folder:
+    if is_local(pattern):
+        # These are no patterns, though their names may hold a [.
+        if os.path.isfile(pattern):
+            return [FileMetadata(pattern, os.path.getsize(pattern))]
+        if os.path.isdir(pattern):
+            return [FileMetadata(path, os.path.getsize(path)) for path in files_below(pattern)]
+        if not os.path.dirname(pattern):
+            pattern = os.path.join(os.curdir, pattern)  # Beam needs a folder
+    _, name = FileSystems.split(pattern)
+    if name:  # otherwise it ends with a slash, or is a bucket
         files = _matches(pattern)
         if files:
             return files
-    return _matches(os.path.join(pattern, "**"))
+    return _matches(FileSystems.join(pattern, "**"))
 
 
 def _matches(pattern: str) -> list[FileMetadata]:
-    """The files that match, in the order of their paths."""
-    if _is_local(pattern) and os.path.isfile(pattern):  # its name may hold a [, and is no pattern
-        return [FileMetadata(pattern, os.path.getsize(pattern))]
-    if not os.path.dirname(pattern):
-        pattern = f"./{pattern}"  # Beam needs a folder
-    [match] = FileSystems.match([pattern])
-    return sorted(match.metadata_list, key=lambda file: file.path)
+    """The files of rows that match, in the order of their paths."""
+    with reported_as(f"cannot list {pattern}"):
+        [match] = FileSystems.match([pattern])
+    files = [file for file in match.metadata_list if _is_data(file.path, pattern)]
+    return sorted(files, key=lambda file: file.path)
 
 
 def _is_data(path: str, pattern: str) -> bool:
     """Bookkeeping files and folders are passed over, unless the pattern names them."""
-    named_by_user = os.path.normpath(pattern).split("/")
-    for name in os.path.normpath(path).split("/"):
-        if name not in named_by_user and is_bookkeeping(name):
+    named_by_user = _names_in(pattern)
+    *folders, name = _names_in(path)
+    if not name:
+        return False  # A store marks a folder with an empty file, whose path ends with a slash.
+    if is_bookkeeping(name) and name not in named_by_user:
+        return False
+    # As in a shell, `_*` names the folder `_raw`, and `*` does not.
+    asked_for = [named for named in named_by_user if is_bookkeeping_folder(named)]
+    for folder in filter(is_bookkeeping_folder, folders):
+        if not any(fnmatchcase(folder, named) for named in asked_for):
             return False
-    return not os.path.isdir(path)
+    return True
+
+
+def _names_in(path: str) -> list[str]:
+    return re.split(r"[/\\]", path)

@@ -1,17 +1,19 @@
 """The job's graph: read the parts, summarise, save the model, and label."""
 
 import argparse
-import os
 
 import apache_beam as beam
+from apache_beam.pvalue import AsSingleton
 
 from trimstream.streaming._files import check_outputs, reading_options
 
 from .._fit import merged_tallies
 from .._recipe import Recipe
-from .files import inputs_of, shards_at
+from .files import inputs_of
+from .outputs import shards_at
 from .parts import Part, Plan, plan_parts
-from .steps import has_fixed_columns, label_part, read_part, save_model
+from .steps import has_fixed_columns, label_part, read_part, save_model, solve, with_options
+from .stores import normalised
 
 # In bytes. A smaller `--part_size` counts as this, since each part opens its file anew and gets
 # output files of its own.
@@ -27,13 +29,17 @@ def build(pipeline: beam.Pipeline, arguments: argparse.Namespace) -> list[str]:
         recipe = recipe._replace(features=plan.features)
 
     parts = pipeline | "Parts" >> beam.Create(plan.parts)
-    read = beam.FlatMap(read_part, options, plan.features, recipe.missing, arguments.rejects)
-    blocks = parts | "Read" >> read
+    reading = (options, plan.features, recipe.missing, arguments.rejects)
+    blocks = parts | "Read" >> beam.FlatMap(with_options, pipeline.options, read_part, *reading)
     tallied = merged_tallies(blocks, recipe, arguments.method, keyed=False)
-    saved = tallied.tallies | "Save" >> beam.Map(save_model, arguments.output, arguments.seed)
+    # Two attempts at a solve may differ. A runner keeps just one as a side input, so every attempt
+    # at saving writes the same model, and that model labels the rows.
+    solution = AsSingleton(tallied.tallies | "Solve" >> beam.Map(solve, arguments.seed))
+    output = pipeline | "Output" >> beam.Create([arguments.output])
+    saved = output | "Save" >> beam.Map(with_options, pipeline.options, save_model, solution)
     if arguments.labelled:
-        model = beam.pvalue.AsSingleton(saved)
-        parts | "Label" >> beam.Map(label_part, options, model, arguments.labelled)
+        labelling = (options, AsSingleton(saved), arguments.labelled)
+        parts | "Label" >> beam.Map(with_options, pipeline.options, label_part, *labelling)
     return plan.notes
 
 
@@ -73,7 +79,7 @@ def _checked_plan(arguments: argparse.Namespace) -> Plan:
     new_shards = _shards_of(plan.parts, arguments)
     check_outputs(input_paths, [arguments.output, *new_shards], make_folders=True)
 
-    stale = set(map(os.path.normpath, old_shards)) - set(map(os.path.normpath, new_shards))
+    stale = set(map(normalised, old_shards)) - set(map(normalised, new_shards))
     if stale:
         raise ValueError(f"{min(stale)} is from a run with other parts: remove those first")
     return plan

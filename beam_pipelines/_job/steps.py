@@ -1,13 +1,16 @@
-"""What the job's workers do: read a part, save the model, and label a part."""
+"""What the job's workers do: read a part, solve, save the model, and label a part."""
 
 import json
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
+from apache_beam.io.filesystems import FileSystems
+from apache_beam.options.pipeline_options import PipelineOptions
 
+from trimstream.core import Clustering
 from trimstream.core._seam import Batch, LiveClusterer, Names, judge_for, open_saved
 from trimstream.streaming._files import (
     Block,
@@ -22,8 +25,22 @@ from trimstream.streaming._files import (
 from .._audit import LOGGER
 from .._rejects import ROWS_READ, ROWS_REJECTED
 from .._tally import Tally
-from .files import created, opened, remove
+from .files import opened
+from .outputs import created, remove
 from .parts import Part
+
+
+class Solution(NamedTuple):
+    content: bytes  # of the model's file
+    clustering: Clustering | None  # None for a detector
+
+
+def with_options(
+    element: Any, beam_options: PipelineOptions, step: Callable[..., Any], *arguments: Any
+) -> Any:
+    """Run a step that opens files. Some runners give their workers none of the job's options."""
+    FileSystems.set_options(beam_options)
+    return step(element, *arguments)
 
 
 def has_fixed_columns(features: Names, missing: str | None) -> bool:
@@ -41,14 +58,12 @@ def read_part(
     sparse = not features
     rejects_path = None if rejects_prefix is None else part.rejects_path(rejects_prefix)
     rejects_file = None  # it is created at the first bad row
-    with opened(part.path, options) as table, ExitStack() as stack:
+    with ExitStack() as stack, opened(part.path, options) as table:
         takes_late_keys = missing == "absent"
         feeder = Feeder(table, features, learning=takes_late_keys, loose=sparse, missing=missing)
         n_notes_shown = len(table.notes)  # those from opening the file came with the plan
         if not takes_late_keys:  # otherwise the feeder has decided
             table.grows = sparse
-        if rejects_path is not None:
-            remove(rejects_path)  # an earlier run may have left one
         for portion in feeder.rows(cells=rejects_path is not None, span=part.span):
             good_rows, _, _ = portion.good()
             yield _as_element(good_rows, has_fixed_columns(features, missing))
@@ -68,6 +83,9 @@ def read_part(
             rejects_file.write(b"".join(letters))
         for note in table.notes[n_notes_shown:]:
             LOGGER.warning("%s: %s", part.path, note)
+    if rejects_path is not None and rejects_file is None:
+        # No attempt at this part finds a bad row, so a file can only be from an earlier run.
+        remove(rejects_path)
 
 
 def _as_element(good_rows: Batch, fixed_columns: bool) -> Any:
@@ -91,8 +109,7 @@ def _dead_letter(part: Part, table: Table, block: Block, row: int) -> bytes:
     return json.dumps(letter, default=str).encode() + b"\n"
 
 
-def save_model(pair: tuple[None, Tally], path: str, seed: int | None) -> Any:
-    """Solve and write the model. Return what labels the rows: a clustering, or a saved detector."""
+def solve(pair: tuple[None, Tally], seed: int | None) -> Solution:
     _, tally = pair
     accumulator, _ = tally.settled()
     if accumulator.weight == 0:
@@ -100,23 +117,30 @@ def save_model(pair: tuple[None, Tally], path: str, seed: int | None) -> Any:
     model = accumulator.as_model(tally.recipe.model_kind, seed)
     model.refresh()
     content = model.to_bytes()
-    with created(path) as stream:
-        stream.write(content)
     if isinstance(model, LiveClusterer):
-        return model.clustering
-    return content
+        return Solution(content, model.clustering)
+    return Solution(content, None)
 
 
-def label_part(part: Part, options: Options, saved: Any, prefix: str) -> None:
+def save_model(path: str, solution: Solution) -> Clustering | bytes:
+    """Write the model. Return what labels the rows: a clustering, or a saved detector."""
+    with created(path) as stream:
+        stream.write(solution.content)
+    if solution.clustering is None:
+        return solution.content
+    return solution.clustering
+
+
+def label_part(part: Part, options: Options, saved: Clustering | bytes, prefix: str) -> None:
     """Write the part's rows with their labels and scores. `saved` comes from `save_model`."""
     fitted = open_saved(saved) if isinstance(saved, bytes) else saved
     judge = judge_for(fitted)
     path = part.labelled_path(prefix)
-    with opened(part.path, options) as table, created(path) as stream:
+    with created(path) as stream, opened(part.path, options) as table:
         features = judge.features
         feeder = Feeder(table, judge.fitted_names, loose=features.sparse, missing=features.missing)
         portions = feeder.rows(cells=True, span=part.span)
         labelled = (Labelled.of(table, portion, judge) for portion in portions)
-        # A part with no rows still gets a file, which holds only the header.
+        # A part with no rows still gets the header, if its format has one.
         with_header = or_header(labelled, table, cluster=pa.int32(), score=pa.float64())
         write_labelled(with_header, stream, path)

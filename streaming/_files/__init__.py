@@ -11,7 +11,7 @@ from .labelled import Labelled, or_header
 from .misleading import suspects
 from .open import open_table
 from .options import Options, add_reading_options, reading_options
-from .paths import check_outputs, is_bookkeeping, parts_in
+from .paths import check_outputs, files_below, is_bookkeeping, is_bookkeeping_folder, parts_in
 from .table import Block, Span, Table
 from .times import time_format
 from .writing import delimited_lines, endings, output_delimiter, write_labelled, writes_json

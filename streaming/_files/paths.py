@@ -1,11 +1,11 @@
 """Which files a command reads, and the one guard that keeps its outputs off them."""
 
 import os
+import posixpath
 import re
 import stat
 from collections.abc import Hashable, Iterable
 from pathlib import Path
-from urllib.parse import urlsplit
 
 _STDIN = 0
 _STDOUT = 1
@@ -24,26 +24,33 @@ def is_bookkeeping(path: str) -> bool:
     )
 
 
+def is_bookkeeping_folder(name: str) -> bool:
+    """A hidden folder, or one such as `_delta_log`. A partition such as `_day=1` holds rows."""
+    return name.startswith(".") or (name.startswith("_") and "=" not in name)
+
+
 def parts_in(paths: Iterable[str]) -> list[str]:
     """Each file itself, and for a folder all the files below it, in the order of their names."""
     files = []
     for path in paths:
         # Unlike `os.path.isdir`, `os.stat` reports a missing file, and so before any work.
         if path != "-" and stat.S_ISDIR(os.stat(path).st_mode):
-            files += _files_below(path)
+            contents = files_below(path)
+            if not contents:
+                raise ValueError(f"{path}: the folder holds no file of rows")
+            files += contents
         else:
             files.append(path)
     return files
 
 
-def _files_below(top: str) -> list[str]:
+def files_below(top: str) -> list[str]:
+    """The files of rows in a folder and its subfolders, in the order of their names."""
     files = []
     for folder, subfolders, names in os.walk(top):
         # The walk enters only the subfolders that stay in this list.
-        subfolders[:] = [name for name in subfolders if not name.startswith((".", "_"))]
+        subfolders[:] = [name for name in subfolders if not is_bookkeeping_folder(name)]
         files += [os.path.join(folder, name) for name in names if not is_bookkeeping(name)]
-    if not files:
-        raise ValueError(f"{top}: the folder holds no file of rows")
     return sorted(files)
 
 
@@ -64,8 +71,17 @@ def check_outputs(
             use = uses[clashes.pop()]
             raise ValueError(f"cannot write {shown}: the command also uses it, and {use} it")
         uses |= dict.fromkeys(identities, "writes")
-        if path != "-" and not _REMOTE.match(path):
+        if _REMOTE.match(path):
+            _check_key(path)
+        elif path != "-":
             _check_folder(path, make_folders)
+
+
+def _check_key(url: str) -> None:
+    """Refuse an output that is a bucket, or a folder in one."""
+    _, _, key = _REMOTE.sub("", url, count=1).partition("/")
+    if not key or key.endswith("/"):
+        raise ValueError(f"cannot write {url}: it is a folder")
 
 
 def _check_folder(path: str, make_folders: bool) -> None:
@@ -83,8 +99,8 @@ def _check_folder(path: str, make_folders: bool) -> None:
 def _identities(path: str, standard_stream: int) -> set[Hashable]:
     """What two names of one file have in common. "-" is the descriptor `standard_stream`."""
     if _REMOTE.match(path):
-        url = urlsplit(path, allow_fragments=False)
-        return {(url.scheme.lower(), url.netloc, os.path.normpath(url.path))}
+        scheme, _, location = path.partition("://")
+        return {(scheme.lower(), posixpath.normpath(location))}
     identities: set[Hashable] = set()
     if path != "-":
         identities.add(os.path.normcase(os.path.realpath(path)))
