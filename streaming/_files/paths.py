@@ -4,6 +4,7 @@ import os
 import posixpath
 import re
 import stat
+import tempfile
 from collections.abc import Hashable, Iterable
 from pathlib import Path
 
@@ -85,7 +86,7 @@ def _check_key(url: str) -> None:
 
 
 def _check_folder(path: str, make_folders: bool) -> None:
-    """Refuse an output that is a folder, or that has no folder to be in."""
+    """Refuse an output that is a folder, or that has no folder in which it can be written."""
     if os.path.isdir(path) or path.endswith(os.sep):
         raise ValueError(f"cannot write {path}: it is a folder")
     if make_folders:
@@ -94,6 +95,14 @@ def _check_folder(path: str, make_folders: bool) -> None:
         folder = Path(path).parent
     if not folder.is_dir():
         raise ValueError(f"cannot write {path}: there is no folder {folder}")
+    if os.path.exists(path) and not os.path.isfile(path):
+        return  # A pipe or a device is written where it is.
+    if os.path.islink(path):
+        folder = Path(os.path.realpath(path)).parent
+    try:
+        tempfile.TemporaryFile(dir=folder).close()  # Only trying tells, on every file system.
+    except OSError as error:
+        raise ValueError(f"cannot write {path}: {error.strerror}") from None
 
 
 def _identities(path: str, standard_stream: int) -> set[Hashable]:
