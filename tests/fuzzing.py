@@ -29,6 +29,9 @@ from trimstream.core._clustering.result import clustering_document
 from trimstream.core._seam import Batch, LiveClusterer, judge_for, open_saved
 from trimstream.core._storage.container import encode
 from trimstream.streaming import OutlierDetector, RobustKMeans
+from trimstream.streaming._cli.watch.bookmark import Bookmark, FirstRow
+from trimstream.streaming._cli.watch.incidents import Incident
+from trimstream.streaming._cli.watch.step import Flag
 from trimstream.streaming._files import Feeder, Labelled, Options, open_table, write_labelled
 
 _BITS = [
@@ -95,7 +98,14 @@ def saved_files():
     old = (Path(__file__).parent / "fixtures/v1/window.trim").read_bytes()
     export = encode("clustering", clustering_document(sparse.clustering))
     plain = [dense.to_bytes(), sparse.to_bytes(), timed.to_bytes(), old, export]
-    return [*plain, *_files_with_units_and_gaps()]
+    return [*plain, *_files_with_units_and_gaps(), _with_a_bookmark(timed.to_bytes())]
+
+
+def _with_a_bookmark(data):
+    detector = open_saved(data)
+    incident = Incident.starting(Flag(39, "08:00", 2.5, "a"))
+    detector.bookmark = Bookmark(40, FirstRow(7, 0.0), {38.0: 1, 39.0: 2}, incident).document()
+    return detector.to_bytes()
 
 
 def _files_with_units_and_gaps():
@@ -170,6 +180,7 @@ def _use(saved):
     judge.explain(x)
     judge.many(Batch.of([x, x], judge.features.missing))
     if not isinstance(saved, Clustering):
+        json.dumps(Bookmark.of(saved).document())
         saved.learn_many([x], times=50 if saved.settings.timed else None)
         saved.score_one(x)  # which solves the rows of the file, before new ones push them out
         for _ in range(600 if isinstance(saved, LiveClusterer) else 30):

@@ -58,6 +58,7 @@ class LiveModel(ABC):
 
     parameters: Parameters
     n_skipped = 0
+    bookmark: Document | None = None  # where a command stopped; it is saved, and never read here
     _tabular = False  # whether an array or a frame has fixed the columns
     _has_warned_of_skips = False
     _time_key: Hashable | None  # the parameter `time`, where each row can read it quickly
@@ -322,6 +323,7 @@ class LiveModel(ABC):
                 "time": self.parameters.time,
                 "n_skipped": self.n_skipped,
                 "tabular": self._tabular,
+                "bookmark": self.bookmark,
                 "summary": summary_document(self._summariser.state),
                 **self._published(),
             }
@@ -340,6 +342,8 @@ class LiveModel(ABC):
             model = cls.continuing(summariser, parameters, saved)
             model.n_skipped = whole_number("n_skipped", saved["n_skipped"], 0)
             model._tabular = bool(saved["tabular"])
+            model.bookmark = saved.get("bookmark")
+            require(isinstance(model.bookmark, dict | None), "the bookmark is malformed")
             return model
 
     def save(self, path: str | os.PathLike[str]) -> None:

@@ -1,6 +1,5 @@
 """`trimstream label`."""
 
-import os
 import sys
 from argparse import Namespace
 from collections.abc import Hashable, Iterable, Iterator
@@ -22,8 +21,9 @@ from .._files import (
     reading_options,
     write_labelled,
 )
-from .inputs import input_name, open_input, print_new_notes
-from .notes import BadRows, note
+from .inputs import open_input, print_new_notes
+from .live_input import BadRowNotes, is_live
+from .notes import note
 
 _ADDED_COLUMNS = {"cluster": pa.int32(), "score": pa.float64()}
 
@@ -69,21 +69,22 @@ def _load_kernels(judge: Judge) -> None:
 
 
 def _label_file(path: str, saved: _Saved, arguments: Namespace) -> Iterator[Labelled]:
-    is_a_pipe = not os.path.isfile(path)
+    is_a_pipe = is_live(path)
     options = reading_options(arguments)._replace(eager=is_a_pipe)
     with open_input(path, options) as table:
         # A folder may have empty parts, but a file that the user named must hold something.
         if not table.names and path == arguments.file:
             raise ValueError("has no rows")
-        bad_rows = BadRows(table.unit)
+        bad_rows = BadRowNotes(path, table.unit, "label", at_once=is_a_pipe)
         parts = _label_table(path, table, saved, bad_rows, arguments.nearest)
         yield from or_header(parts, table, **_ADDED_COLUMNS)
-    if bad_rows.count:
-        note(f"{input_name(path)}: no label for {bad_rows}")
+        if path == arguments.file:
+            bad_rows.check_some_were_good()
+    bad_rows.finish()
 
 
 def _label_table(
-    path: str, table: Table, saved: _Saved, bad_rows: BadRows, nearest: bool
+    path: str, table: Table, saved: _Saved, bad_rows: BadRowNotes, nearest: bool
 ) -> Iterator[Labelled]:
     if table.is_empty:
         return

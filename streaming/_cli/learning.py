@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from trimstream.core._seam import N_VOTERS, Array, LiveModel, mended
+from trimstream.core._seam import N_VOTERS, Array, LiveDetector, LiveModel, mended
 
 from .._files import Feeder, Table
 from .notes import note
@@ -110,23 +110,28 @@ def _check_agreement(model: LiveModel, given: dict[str, Any], path: str) -> None
 
 
 def _time_column(model: LiveModel, arguments: Namespace) -> str | None:
-    """The one that `--time` names, or else the one that a model with a clock was saved with."""
+    """The one that `--time` names, or else the one that the model was saved with."""
     if arguments.time:
         return str(arguments.time)
-    if model.settings.timed and model.parameters.time is not None:
+    if _has_use_for_times(model) and model.parameters.time is not None:
         return str(model.parameters.time)
     return None
 
 
+def _has_use_for_times(model: LiveModel) -> bool:
+    """`watch` dates its incidents by them, and knows old rows by them."""
+    return model.settings.timed or isinstance(model, LiveDetector)
+
+
 def _check_time_column(model: LiveModel, arguments: Namespace) -> None:
-    """A model needs `--time` if it forgets by the clock, and has no use for it otherwise."""
+    """A model needs `--time` if it forgets by the clock."""
     timed = model.settings.timed
     if timed and _time_column(model, arguments) is None:
         subject = arguments.resume or "a span"
         raise ValueError(f"{subject} forgets by the clock: give --time COLUMN")
     if arguments.time_format and _time_column(model, arguments) is None:
         raise ValueError("--time-format goes with --time COLUMN")
-    if arguments.time and not timed:
+    if arguments.time and not _has_use_for_times(model):
         raise ValueError("--time goes with a --half-life or a --window that is a span, such as 6h")
 
 

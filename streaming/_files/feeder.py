@@ -37,7 +37,7 @@ class Portion(NamedTuple):
         assert self.time_reader is not None  # Nothing but its time is left to be wrong.
         return self.time_reader.fault(self.block, row)
 
-    def part(self, rows: slice) -> Portion:
+    def part(self, rows: slice | Array) -> Portion:
         positions = np.arange(self.batch.size)[rows]
         return self._replace(
             block=self.block.only(positions),

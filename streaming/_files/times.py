@@ -98,6 +98,12 @@ class TimeReader:
             return f"its time {quoted(text)} does not fit --time-format {self._given_form}"
         return f"its time {quoted(text)} cannot be read: see --time-format"
 
+    def as_written(self, block: Block) -> list[Any]:
+        """Each row's time as the file has it. It is text, unless JSON has a number."""
+        if block.records is not None and len(self._columns) == 1:
+            return list(block.column(self._columns[0]))
+        return list(self._texts(block).to_pylist())
+
     def _texts(self, block: Block) -> pa.ChunkedArray:
         """Each row's cells with a space between them, or nothing if one of them is empty."""
         first, *others = (_as_texts(block.column(name)) for name in self._columns)

@@ -134,3 +134,32 @@ def test_a_column_that_starts_empty_on_a_slow_pipe_is_kept(tmp_path):
     assert lines[1:] == ["1,,0,false,\n", "3,4,0,false,\n", "NA,5,0,false,\n"]
     assert b"no values: 'b'" in notes
     assert open_saved(tmp_path / "model").features.names == ("a", "b")
+
+
+@pytest.mark.parametrize("command", ["watch log.csv --time at", "label model log.csv"])
+def test_it_fails_if_every_row_is_bad(run, command):
+    run("fit rows.csv -k 3 --save model")
+    log = FRAME.assign(at="noon")
+    if command.startswith("label"):
+        log["a"] = None
+    log.to_csv("log.csv", index=False)
+    last_line = run(command, status=1).err.splitlines()[-1]
+    assert "error: log.csv: every row is bad: 900 bad rows" in last_line
+
+
+@pytest.mark.parametrize("command", [["watch", "-", "--time=at"], ["label", "model", "-"]])
+def test_the_first_bad_row_of_a_pipe_gets_a_note_at_once(run, command):
+    run("fit rows.csv -k 3 --save model")
+    with subprocess.Popen([*COMMAND, *command], bufsize=0, **PIPES) as process:
+        list(echoed(process, ["a,b,at\n1,2,5", "oops,2,noon"]))
+        assert select.select([process.stderr], [], [], 120)[0]
+        assert b"for 1 bad row, at line 3" in process.stderr.read(4096)
+        assert process.communicate()[1] == b""
+
+
+def test_a_long_run_of_bad_rows_gets_a_note(run):
+    log = pd.concat([FRAME, FRAME], ignore_index=True)
+    log.loc[[*range(100, 199), *range(950, 1300)], "a"] = None
+    log.to_csv("log.csv", index=False)
+    [note] = [line for line in run("watch log.csv").err.splitlines() if "succession" in line]
+    assert "100 bad rows in succession, up to line 1051" in note
