@@ -75,8 +75,8 @@ class _RawStream(io.RawIOBase):
     def __init__(self, stream: Any, seekable: bool) -> None:
         self._stream = stream
         self._seekable = seekable
-        # `select` works on pipes only under POSIX, and cannot see into a buffer of Python's.
-        self._can_pause = not seekable and os.name == "posix" and isinstance(stream, io.FileIO)
+        # A buffer of Python's would hide what has come, and itself wait for more.
+        self._can_pause = not seekable and isinstance(stream, io.FileIO)
         self._deadline = math.inf  # when the bytes since the last pause are due, if there are any
         self.waits = True
         self.paused = False
@@ -109,6 +109,8 @@ class _RawStream(io.RawIOBase):
         """Wait until the pipe has more bytes, or until the deadline."""
         if self._deadline == math.inf:
             return True  # No bytes are held up, so the read may take as long as it needs.
+        if os.name != "posix":
+            return False  # `select` cannot wait for a pipe there, so each read is handed on.
         seconds_left = self._deadline - time.monotonic()
         if seconds_left <= 0:
             return False
