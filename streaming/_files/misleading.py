@@ -23,6 +23,14 @@ _ID_NAME = re.compile(
 # A column with such a name is an id if over this share of its values differ. It is below 1, as a
 # few ids may repeat. A count or a category repeats far more.
 _MIN_DISTINCT_SHARE = 0.9
+# A column nearly rises if this share of its values is above the one a few rows before. That allows
+# for a log whose lines are a little out of order, but not for a noisy reading that drifts.
+_MIN_RISING_SHARE = 0.97
+_FEW_ROWS = 10
+# A column that is named like a time, or that is as large as seconds since 1970 are, is compared
+# further back: by the count of rows over this.
+_LAGS_IN_THE_ROWS = 5
+_SECONDS_IN_2001 = 1e9
 # The note lists this many ids, which keeps a very wide table from flooding the terminal.
 _IDS_SHOWN = 20
 
@@ -72,7 +80,7 @@ def _n_values(rows: Array) -> Array:
 
 
 def _ids_and_times(rows: Array, names: Sequence[Hashable]) -> list[Hashable]:
-    """The columns that keep rising, and those of distinct integers that are named like an id."""
+    """The columns that rise, or nearly, and those of distinct integers named like an id."""
     # A gap fails every comparison here, so it is neither a rise, a fall nor a fraction.
     n_steps = _n_values(rows) - 1
     highest_before = np.fmax.accumulate(rows[:-1], axis=0)
@@ -84,8 +92,21 @@ def _ids_and_times(rows: Array, names: Sequence[Hashable]) -> list[Hashable]:
     is_distinct = (sorted_steps > 0).sum(axis=0) > _MIN_DISTINCT_SHARE * n_steps
     has_id_name = np.array([_ID_NAME.fullmatch(str(name)) is not None for name in names])
 
-    is_suspect = (never_falls & mostly_rises) | (is_integral & is_distinct & has_id_name)
+    long_lag = len(rows) // _LAGS_IN_THE_ROWS
+    may_be_time = has_id_name | (np.nanmedian(rows, axis=0) > _SECONDS_IN_2001)
+    nearly_rises = may_be_time & _rises_over(rows, long_lag)
+    if long_lag >= _FEW_ROWS:
+        nearly_rises |= _rises_over(rows, _FEW_ROWS)
+
+    is_id = is_integral & is_distinct & has_id_name
+    is_suspect = (never_falls & mostly_rises) | nearly_rises | is_id
     return [names[position] for position in np.flatnonzero(is_suspect).tolist()]
+
+
+def _rises_over(rows: Array, lag: int) -> Array:
+    """Whether nearly all of each column's values are above those `lag` rows before."""
+    steps = rows[lag:] - rows[:-lag]
+    return np.asarray((steps > 0).sum(axis=0) > _MIN_RISING_SHARE * _n_values(steps))
 
 
 def _dominant_column(rows: Array) -> int | None:
