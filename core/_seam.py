@@ -21,6 +21,13 @@ from ._rows.frames import as_frame
 from ._rows.messages import listed, mismatch, quoted, suggestion
 from ._rows.time_key import row_and_time, table_and_times
 from ._rows.times import all_as_seconds, as_seconds
-from ._rows.values import NO_VALUE, as_floats, check_width, valid_weights, weight_fault
+from ._rows.values import (
+    MAX_FEATURES,
+    NO_VALUE,
+    as_floats,
+    check_width,
+    valid_weights,
+    weight_fault,
+)
 from ._storage.files import replacing
 from ._summary.wrong_times import N_VOTERS, mended

@@ -62,6 +62,7 @@ def feeder_for(
         known_names,
         learning=True,
         loose=loose,
+        dense=isinstance(model, LiveDetector),
         weight=arguments.weight,
         time=_time_column(model, arguments),
         time_format=arguments.time_format,

@@ -16,6 +16,7 @@ import pyarrow.parquet
 from trimstream.core._seam import Array, check_width
 
 from .matrices import assembled, usual_length
+from .nesting import columns_named, fields_inside
 from .numbers import parsed
 from .options import Options
 from .table import BLOCK_VALUES, Block, Span, Table
@@ -41,13 +42,26 @@ class _TypedTable(Table):
         if len(set(self.names)) < len(self.names):
             raise ValueError("has two columns of the same name")
         pandas_index = (schema.pandas_metadata or {}).get("index_columns", ())
-        numeric = [field.name for field in schema if _is_numeric(field.type)]
+        fields = self._with_nested(schema)
+        self.names = [field.name for field in fields]
+        self.holders = {field.name for field in fields if pa.types.is_struct(field.type)}
+        numeric = [field.name for field in fields if _is_numeric(field.type)]
         self.numeric = [name for name in numeric if name not in pandas_index]
-        self.blank = [field.name for field in schema if field.type == pa.null()]
-        self.integral = {field.name for field in schema if pa.types.is_integer(field.type)}
+        self.blank = [field.name for field in fields if field.type == pa.null()]
+        self.integral = {field.name for field in fields if pa.types.is_integer(field.type)}
         lists = [field.name for field in schema if _is_list_of_numbers(field.type)]
         if lists and not self.is_empty:
             self._find_vectors(lists, first_rows(lists))
+
+    def _with_nested(self, schema: pa.Schema) -> list[pa.Field]:
+        """The columns, and then the fields inside them, which are noted as `nested`."""
+        fields = {field.name: field for field in schema}
+        for outer in schema:
+            for inner in fields_inside(outer):
+                if inner.name not in fields:
+                    fields[inner.name] = inner
+                    self.nested[inner.name] = outer.name
+        return list(fields.values())
 
     def _find_vectors(self, names: list[str], sample: pa.Table) -> None:
         for name, column in zip(names, sample.columns, strict=False):
@@ -109,7 +123,8 @@ class ParquetTable(_TypedTable):
 
     def _stored_columns(self, columns: Sequence[Hashable]) -> list[Hashable]:
         """The file's columns that hold these. An integer names a place in the vector."""
-        return list({self.vector if isinstance(name, int) else name for name in columns})
+        names = {self.vector if isinstance(name, int) else name for name in columns}
+        return list({self.nested.get(name, name) for name in names})
 
 
 class ArrowTable(_TypedTable):
@@ -251,7 +266,7 @@ def _is_integer_or_float(cell_type: pa.DataType) -> bool:
 
 def _as_doubles(cells: pa.Table, name: Hashable) -> pa.ChunkedArray:
     """Booleans and text are converted too, since the user may have picked them."""
-    column = cells[name]
+    column = columns_named(cells, str(name))[0]
     if _is_numeric(column.type) or column.type in (pa.bool_(), pa.null()):
         return column.cast(pa.float64(), safe=False)
     if column.type in (pa.string(), pa.large_string(), pa.string_view()):

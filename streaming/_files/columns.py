@@ -2,7 +2,7 @@
 
 from collections.abc import Hashable, Iterable, Sequence
 
-from trimstream.core._seam import check_width, listed, suggestion
+from trimstream.core._seam import MAX_FEATURES, check_width, listed, suggestion
 
 from .table import Table, are_positions
 
@@ -13,7 +13,10 @@ _AVAILABLE_SHOWN = 20
 
 
 def named(table: Table, arguments: Iterable[str]) -> list[Hashable]:
-    """The columns that the user typed: one name in each argument, or several between commas."""
+    """The columns that the user typed: one name in each argument, or several between commas.
+
+    One that holds nested numbers stands for those.
+    """
     by_text = _columns_by_text(table)
     typed = []
     for argument in arguments:
@@ -25,7 +28,26 @@ def named(table: Table, arguments: Iterable[str]) -> list[Hashable]:
     missing = [name for name in typed if name not in by_text]
     if missing:
         raise _no_such_column(table, missing)
-    return list(dict.fromkeys(by_text[name] for name in typed))
+    columns = []
+    for name in typed:
+        columns += _numbers_inside(table, by_text[name]) or [by_text[name]]
+    return list(dict.fromkeys(columns))
+
+
+def _numbers_inside(table: Table, holder: Hashable) -> list[Hashable]:
+    if holder not in table.holders or holder in table.numeric:
+        return []
+    return [name for name in _scalar_columns(table) if str(name).startswith(f"{holder}.")]
+
+
+def check_count(table: Table, n_features: int) -> None:
+    """Refuse too many dense features, which rows that each have few keys can also add up to."""
+    if table.open_ended and table.vector is None and n_features > MAX_FEATURES:
+        raise ValueError(
+            f"its rows have over {MAX_FEATURES:,} different keys, and each would be a feature: "
+            "if keys hold ids or times, pick the others with --columns"
+        )
+    check_width(n_features)
 
 
 def features_of(table: Table, besides: Sequence[Hashable] = ()) -> list[Hashable]:
@@ -41,6 +63,7 @@ def features_of(table: Table, besides: Sequence[Hashable] = ()) -> list[Hashable
     if table.options.columns:
         chosen = [name for name in named(table, table.options.columns) if name not in unwanted]
     else:
+        unwanted |= _nested_to_leave_out(table, unwanted)
         chosen = _default_columns(table, unwanted)
         _note_columns_of_text(table, unwanted)
         note_blank_columns(table, [name for name in table.blank if name not in unwanted], chosen)
@@ -51,8 +74,18 @@ def features_of(table: Table, besides: Sequence[Hashable] = ()) -> list[Hashable
         raise ValueError(f"found no column of numbers among {listed(table.names)}: {advice}")
     features = _with_vector_spread(table, chosen)
     if not table.sparse:
-        check_width(len(features))
+        check_count(table, len(features))
     return features
+
+
+def _nested_to_leave_out(table: Table, unwanted: set[Hashable]) -> set[Hashable]:
+    """A model that has no nested feature gets none, unless `--columns` asks for it."""
+    if table.takes_nested or table.options.columns:
+        return set()
+    numbers = [name for name in table.numeric if name in table.nested and name not in unwanted]
+    if numbers:
+        table.notes.append(f"left out, as the model has no nested feature: {listed(numbers)}")
+    return set(table.nested)
 
 
 def _default_columns(table: Table, unwanted: set[Hashable]) -> list[Hashable]:
@@ -99,7 +132,8 @@ def note_blank_columns(table: Table, blank: list[Hashable], chosen: list[Hashabl
 
 
 def _note_columns_of_text(table: Table, unwanted: set[Hashable]) -> None:
-    accounted_for = {*unwanted, *table.numeric, *table.blank, *table.vector_lengths, *table.carried}
+    accounted_for = {*unwanted, *table.numeric, *table.blank, *table.vector_lengths}
+    accounted_for.update(table.carried, table.holders)
     left_out = [name for name in table.names if name not in accounted_for]
     if not left_out:
         return
@@ -130,8 +164,9 @@ def new_features(
     table.grows = not table.options.columns
     candidates = named(table, table.options.columns) or _scalar_columns(table)
     unwanted = {*named(table, table.options.ignore), *besides, *columns, *table.vector_lengths}
+    unwanted |= _nested_to_leave_out(table, unwanted)
     new_columns = [name for name in candidates if name not in unwanted]
-    check_width(len(columns) + len(new_columns))
+    check_count(table, len(columns) + len(new_columns))
     if new_columns:
         table.notes.append(f"these join the model as new features: {listed(new_columns)}")
     if not table.options.columns:
@@ -156,7 +191,8 @@ def matching(
     picked = named(table, table.options.columns)
     ignored = named(table, table.options.ignore)
     has_selection = bool(picked or ignored)
-    table_is_unnamed = are_positions(table.names)
+    goes_by_number = table.is_declared and are_positions(features)
+    table_is_unnamed = are_positions(table.names) or goes_by_number
 
     # Where a column may be absent, it is enough that some of the features are there. But a feature
     # that is a position is then no absent column, if it could be a place in a vector.
@@ -232,8 +268,15 @@ def _note_extra_columns(table: Table, accounted_for: set[Hashable]) -> None:
 
 
 def _columns_by_text(table: Table) -> dict[str, Hashable]:
-    """Names are compared as text, so that "0" and 0 are the same column."""
-    return {str(name): name for name in table.names}
+    """Names are compared as text, so that "0" and 0 are the same column.
+
+    Declared columns also answer to their positions, as their rows have no line of names.
+    """
+    by_text = {str(name): name for name in table.names}
+    if table.is_declared:
+        for position, name in enumerate(table.names):
+            by_text.setdefault(str(position), name)
+    return by_text
 
 
 def _no_such_column(table: Table, missing: Sequence[Hashable], advice: str = "") -> ValueError:

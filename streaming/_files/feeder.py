@@ -62,9 +62,9 @@ class Feeder:
     """Chooses a table's `columns`, and reads them as portions.
 
     `known` are the features of a model, or of earlier files. When `learning`, new keys join them,
-    unless it is not `growing`. For a `loose` model, which is sparse, every key counts. `weight` and
-    `time` name columns, as the user typed them. `time_format` and `time_span` are for the
-    `TimeReader`.
+    unless it is not `growing`. For a `loose` model, which is sparse, every key counts. A `dense`
+    one takes no sparse rows. `weight` and `time` name columns, as the user typed them.
+    `time_format` and `time_span` are for the `TimeReader`.
 
     The others are the model's. A column with the name of its `time_key` is never a feature. With
     `missing`, the batches take gaps, and with "absent" they have a column of gaps for each feature
@@ -79,6 +79,7 @@ class Feeder:
         learning: bool = False,
         growing: bool = True,
         loose: bool = False,
+        dense: bool = False,
         weight: str | None = None,
         time: str | None = None,
         time_format: str | None = None,
@@ -88,6 +89,9 @@ class Feeder:
     ) -> None:
         if missing is not None:
             table.take_gaps(missing)
+        if dense:
+            table.make_dense()
+        table.takes_nested = not known or any(name in table.nested for name in known)
         self._table = table
         self._weight_column = named(table, [weight])[0] if weight else None
         self._time_columns = named(table, [time]) if time else []

@@ -12,6 +12,7 @@ import pyarrow as pa
 
 from trimstream.core._seam import Judge
 
+from .cells import as_records
 from .feeder import Portion
 from .table import Block, Table, distinct
 
@@ -34,7 +35,7 @@ class Labelled(NamedTuple):
     @classmethod
     def nothing(cls, source: Table, **added_types: pa.DataType) -> Labelled:
         """No rows, so that a header is still written."""
-        schema = source.schema or pa.schema({str(name): pa.string() for name in source.names})
+        schema = source.schema or pa.schema({str(name): pa.string() for name in source.outer_names})
         block = Block(
             matrix=np.empty((0, 0)), features=(), lines=np.empty(0, int), cells=schema.empty_table()
         )
@@ -49,7 +50,7 @@ class Labelled(NamedTuple):
         """The same, but with numbers in place of the text of the features."""
         cells = _with_numbers(self._cells(), self.block)
         if self.block.records and self.source.vector is not None:
-            position = self.source.names.index(self.source.vector)
+            position = self.source.outer_names.index(self.source.vector)
             cells = cells.set_column(position, self.source.vector, _vectors(self.block))
         return self._with_added(cells)
 
@@ -58,7 +59,7 @@ class Labelled(NamedTuple):
         if self.block.cells is None:
             records = self.block.records or []
         else:
-            records = _with_numbers(self.block.cells, self.block).to_pylist()
+            records = as_records(_with_numbers(self.block.cells, self.block))
         added_columns = [column.to_pylist() for column in self.added.values()]
         for record, *added_values in zip(records, *added_columns, strict=True):
             keys = distinct([*record, *self.added])
@@ -73,7 +74,7 @@ class Labelled(NamedTuple):
             raise ValueError(
                 "its rows have too many different keys for a table: write them as .jsonl"
             )
-        names = [str(name) for name in self.source.names]
+        names = [str(name) for name in self.source.outer_names]
         rows = [[as_text(record.get(name)) for name in names] for record in records]
         for row in self.block.malformed:
             rows[row][0] = records[row]["line"]  # The first column keeps a line that is not JSON.

@@ -32,10 +32,16 @@ _GAP_WORDS = {
 GAP_SPELLINGS = sorted({*_GAP_WORDS, *map(str.upper, _GAP_WORDS), "NaN", "None"})
 
 _MINUS = "\N{MINUS SIGN}"
-_SPACES_AND_APOSTROPHES = (
-    " \N{NO-BREAK SPACE}\N{NARROW NO-BREAK SPACE}'\N{RIGHT SINGLE QUOTATION MARK}"
+_SPACES = " \N{NO-BREAK SPACE}\N{NARROW NO-BREAK SPACE}"
+_SPACES_AND_APOSTROPHES = _SPACES + "'\N{RIGHT SINGLE QUOTATION MARK}"
+_SIGN = r"\s*(?:[%$€£¥₹₩₽]|US\$|R\$|USD|EUR|GBP|CHF)\s*"
+_WORD = r"(?:°|[^\W\d_]){1,10}[23]?"
+# A word after a number, such as "ms", "GiB", "°C" or "req/s".
+_UNIT = re.compile(rf"(?<=[0-9])[{_SPACES}]?({_WORD}(?:/{_WORD})?)$")
+# These end a code, a rank, a time or a date: "12ef", "5xx", "3rd", "8 PM", "13 March".
+_NOT_A_UNIT = re.compile(
+    r"[a-f]+[23]?|(?i:xx|st|nd|rd|th|[ap]m|(?:jan|feb|mar|apr|may|jun|jul|aug|oct|nov|dec|sep).*)"
 )
-_UNIT = r"\s*(?:[%$€£¥₹₩₽]|US\$|R\$|USD|EUR|GBP|CHF)\s*"
 _FULL_WIDTH = r"[\x{ff0b}-\x{ff19}]"  # the digits and signs of East Asian text, for Arrow alone
 _NEGATIVE_IN_ACCOUNTS = r"^\((.*)\)$|^(.*)-$"  # (5) or 5-
 
@@ -64,12 +70,26 @@ def is_number(cell: str) -> bool:
     return _NUMBER_WITH_EITHER.match(cell) is not None
 
 
-def without_unit(cell: str) -> str:
-    """A percentage or an amount as its bare number. Any other cell stays as it is."""
-    bare = re.sub(_UNIT, "", cell, count=1)
+def unit_of(cell: str) -> str | None:
+    """A pattern for the unit of an amount, such as "5%", "$5" or "5 ms"; None for any other cell.
+
+    Percentages and currencies share one pattern.
+    """
+    bare = re.sub(_SIGN, "", cell, count=1)
     if bare != cell and is_number(bare):
-        return bare
-    return cell
+        return _SIGN
+    word = _UNIT.search(cell)
+    if word and is_number(cell[: word.start()]) and not _NOT_A_UNIT.fullmatch(word[1]):
+        return rf"[{_SPACES}]?{word[1]}\s*$"
+    return None
+
+
+def without_unit(cell: str) -> str:
+    """An amount as its bare number. Any other cell stays as it is."""
+    unit = unit_of(cell)
+    if unit is None:
+        return cell
+    return re.sub(unit, "", cell, count=1)
 
 
 def is_text(cell: str) -> bool:
@@ -130,12 +150,15 @@ def _mark_by_custom(ambiguous: dict[str, str], delimiter: str, notes: list[str])
     return usual
 
 
-def parsed(cells: pa.ChunkedArray, decimal: str, with_unit: bool = False) -> pa.ChunkedArray:
-    """Text as doubles, with null or NaN for a gap, and infinity for any other text."""
+def parsed(cells: pa.ChunkedArray, decimal: str, unit: str | None = None) -> pa.ChunkedArray:
+    """Text as doubles, with null or NaN for a gap, and infinity for any other text.
+
+    `unit` is a pattern that `unit_of` gave.
+    """
     if decimal == ".":
         with suppress(pa.ArrowInvalid):
             return cells.cast(pa.float64())  # This is quick, but needs every cell to be plain.
-    numbers = _numbers_or_nulls(cells, decimal, with_unit)
+    numbers = _numbers_or_nulls(cells, decimal, unit)
     if not numbers.null_count:
         return numbers
     words = pc.utf8_lower(pc.utf8_trim_whitespace(cells.fill_null("")))
@@ -143,9 +166,9 @@ def parsed(cells: pa.ChunkedArray, decimal: str, with_unit: bool = False) -> pa.
     return pc.if_else(are_gaps, numbers, numbers.fill_null(math.inf))
 
 
-def _numbers_or_nulls(cells: pa.ChunkedArray, decimal: str, with_unit: bool) -> pa.ChunkedArray:
-    if with_unit:
-        cells = pc.replace_substring_regex(cells, _UNIT, "")
+def _numbers_or_nulls(cells: pa.ChunkedArray, decimal: str, unit: str | None) -> pa.ChunkedArray:
+    if unit is not None:
+        cells = pc.replace_substring_regex(cells, unit, "")
     if pc.any(pc.match_substring_regex(cells, _FULL_WIDTH)).as_py():
         cells = pc.utf8_normalize(cells, "NFKC")
     cells = pc.utf8_trim_whitespace(cells)

@@ -12,6 +12,8 @@ import pyarrow as pa
 
 from trimstream.core._seam import NO_VALUE, Array, Batch, dense, quoted
 
+from .cells import as_records
+from .nesting import columns_named, with_nested
 from .options import Options
 
 # Where a reader chooses the size of its blocks, each has about this many values. Larger ones take
@@ -66,9 +68,9 @@ class Block:
         if self.array is not None:
             return self.array[:, name].tolist()
         if self.records is not None:
-            return [record.get(str(name)) for record in self.records]
+            return [with_nested(record).get(str(name)) for record in self.records]
         if self.cells is not None:
-            return self.cells[str(name)]
+            return columns_named(self.cells, str(name))[0]
         return None
 
     def fault(self, row: int) -> str:
@@ -80,7 +82,7 @@ class Block:
         has_only_gaps = not is_infinite.any()  # among the values that are not numbers
         position = int(np.isnan(values).argmax() if has_only_gaps else is_infinite.argmax())
         feature = self.features[position]
-        record = self.record(row)
+        record = with_nested(self.record(row))
 
         is_a_place = isinstance(feature, int) and str(feature) not in record
         if is_a_place and not np.isfinite(values).any():
@@ -98,7 +100,7 @@ class Block:
         if self.records is not None:
             return self.records[row]
         if self.cells is not None:
-            return self.cells.slice(row, 1).to_pylist()[0]
+            return as_records(self.cells.slice(row, 1))[0]
         return {}
 
 
@@ -112,6 +114,8 @@ class Table(ABC):
     open_ended = False  # whether columns may come and go from row to row
     sparse = False  # whether each block has features of its own, beyond those that were asked for
     grows = False  # set by the reader of an open-ended table: whether a late column is a feature
+    takes_nested = True  # whether a nested number is a feature without being asked for
+    is_declared = False  # whether a header of its own form names the columns
     missing: str | None = None  # the model's option, which `take_gaps` sets
 
     # How these rows are written back.
@@ -122,6 +126,8 @@ class Table(ABC):
     def __init__(self, options: Options) -> None:
         self.options = options
         self.names: list[Hashable] = []  # of all the columns
+        self.nested: dict[Hashable, str] = {}  # for a name such as "http.ms", its outer column
+        self.holders: set[Hashable] = set()  # the columns that hold such nested ones
         self.numeric: list[Hashable] = []  # the columns of numbers
         self.blank: list[Hashable] = []  # the columns that have only gaps, as far as was looked
         self.integral: set[Hashable] = set()  # the columns that are known to hold only integers
@@ -142,6 +148,15 @@ class Table(ABC):
     def take_gaps(self, missing: str) -> None:
         """Read the rows for a model with this option."""
         self.missing = missing
+        self.make_dense()  # Only dense rows hold gaps.
+
+    def make_dense(self) -> None:  # noqa: B027
+        """Give dense rows, if the format has that choice."""
+
+    @property
+    def outer_names(self) -> list[Hashable]:
+        """The columns as the file has them, and as they are written back."""
+        return [name for name in self.names if name not in self.nested]
 
     @property
     def takes_gaps(self) -> bool:

@@ -14,6 +14,7 @@ import pyarrow.ipc
 import pyarrow.parquet
 
 from .._terminal import printable
+from .cells import as_values
 from .labelled import Labelled, as_text
 from .numbers import ANY_NUMBER
 from .streams import COMPRESSIONS
@@ -161,7 +162,7 @@ def _as_strings(column: Any) -> Any:
     try:
         return column.cast(pa.string()).fill_null("")
     except pa.ArrowException:  # Arrow does not cast lists, structs or arbitrary bytes.
-        return pa.array([as_text(value) or "" for value in column.to_pylist()], pa.string())
+        return pa.array([as_text(value) or "" for value in as_values(column)], pa.string())
 
 
 def _without_formulas(cells: Any) -> Any:

@@ -64,6 +64,7 @@ class DelimitedTable(Table):
         self._known_decimal = layout.decimal  # None while all the numbers so far are whole
 
         self.is_empty = not text.head[self._rows_start :].strip()
+        self.is_declared = layout.declaration is not None
         self.names = layout.names
         self.numeric = layout.numeric
         self.blank = layout.blank
@@ -122,7 +123,7 @@ class DelimitedTable(Table):
         """The quick way, which keeps no cells. It gives None if the passage needs more care."""
         has_doubtful_point = self._awaits_decimal() and b"." in passage.data
         may_have_totals = passage.ends_file
-        if has_doubtful_point or may_have_totals or self._layout.with_unit:
+        if has_doubtful_point or may_have_totals or self._layout.units:
             return None
         numbers = self._split_by_arrow(passage, columns, pa.float64())
         if numbers is None:
@@ -151,7 +152,22 @@ class DelimitedTable(Table):
             malformed=rows.malformed,
             takes_gaps=self.takes_gaps,
         )
-        return _without_comments(block, first_cells=rows.cells[0])
+        return self._without_comments(block, first_cells=rows.cells[0])
+
+    def _without_comments(self, block: Block, first_cells: pa.ChunkedArray) -> Block:
+        """Drop the bad rows that start like a comment. A valid row stays, however it starts."""
+        bad_rows = np.flatnonzero(~block.valid_rows())
+        starts = first_cells.take(bad_rows).to_pylist()
+        comments = bad_rows[list(map(self._starts_like_comment, starts))]
+        if not len(comments):
+            return block
+        return block.only(np.delete(np.arange(len(block.lines)), comments))
+
+    def _starts_like_comment(self, cell: str) -> bool:
+        declared = self._layout.declaration
+        if declared is not None and cell.startswith(declared.comment):
+            return True
+        return COMMENT.match(cell) is not None
 
     def _ends_with_totals(self, data: bytes) -> bool:
         totals = _TOTALS.search(data)
@@ -166,7 +182,7 @@ class DelimitedTable(Table):
         if self._awaits_decimal():
             self._known_decimal = decimal
         numbers = [
-            parsed(text, decimal or ".", with_unit=name in self._layout.with_unit)
+            parsed(text, decimal or ".", unit=self._layout.units.get(name))
             for name, text in zip(columns, texts, strict=True)
         ]
         return matrix_of(numbers).copy()
@@ -274,13 +290,3 @@ def _cells_with_mark(columns: list[pa.ChunkedArray]) -> Iterator[str]:
         marked = column.filter(pc.match_substring_regex(column, "[.,]"))
         for cell in marked[:_VOTING_CELLS].to_pylist():
             yield without_unit(cell.strip())
-
-
-def _without_comments(block: Block, first_cells: pa.ChunkedArray) -> Block:
-    """Drop the bad rows that start like a comment. A valid row stays, however it starts."""
-    bad_rows = np.flatnonzero(~block.valid_rows())
-    starts = first_cells.take(bad_rows).to_pylist()
-    comments = [row for row, start in zip(bad_rows, starts, strict=True) if COMMENT.match(start)]
-    if not comments:
-        return block
-    return block.only(np.delete(np.arange(len(block.lines)), comments))

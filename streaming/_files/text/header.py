@@ -70,7 +70,7 @@ def read_heading(
     names = distinct(cell or f"column {position}" for position, cell in enumerate(cells))
     n_lines = header.end_line
     below = next((record for record in opening if record.first_line > header.first_line), None)
-    if below is not None and _holds_units(below.cells):
+    if below is not None and holds_units(below.cells):
         notes.append(f"line {below.first_line + 1} is passed over, as it holds units")
         n_lines = below.end_line
     unnamed = tuple(position for position, cell in enumerate(cells) if not cell)
@@ -211,7 +211,7 @@ def _cell_for_each_column(header: Record, columns: list[Column]) -> list[str]:
     return cells[:width] + [""] * (width - len(cells))
 
 
-def _holds_units(cells: list[str]) -> bool:
+def holds_units(cells: list[str]) -> bool:
     """Whether one cell is plainly a unit, and every other could be one."""
     filled = [cell for cell in cells if cell]
     if not any(map(_is_plainly_unit, filled)):

@@ -1,6 +1,7 @@
 """JSON Lines, and JSON arrays of rows, as a table.
 
-As in a dict, an absent key is 0, unless the model takes it as a gap.
+As in a dict, an absent key is 0, unless the model takes it as a gap. The keys of an inner object
+are columns too, under names such as "http.ms".
 
 Arrow reads the regular passages, and the json module the others.
 """
@@ -8,16 +9,18 @@ Arrow reads the regular passages, and the json module the others.
 import math
 from collections import defaultdict
 from collections.abc import Hashable, Iterable, Iterator, Sequence
+from contextlib import suppress
 from itertools import chain
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
-from trimstream.core._seam import Array, Batch, as_floats, check_width, listed
+from trimstream.core._seam import Array, Batch, as_floats, listed
 
-from ..columns import note_blank_columns
+from ..columns import check_count, named, note_blank_columns
 from ..matrices import assembled, usual_length
+from ..nesting import columns_named, with_nested
 from ..numbers import holds_numbers, is_gap, is_number, is_text, parsed
 from ..options import Options
 from ..table import BLOCK_VALUES, Block, Span, Table
@@ -49,6 +52,10 @@ _RECORDS_FOR_VECTORS = 100  # every item of every list is looked at
 _RECORDS_FOR_QUOTED_NUMBERS = 1000  # every record is searched for every key
 _VALUES_FOR_NUMBERS = 10_000
 
+# Arrow gets a passage only if it has up to this many rows times keys. Each of those takes memory,
+# even where the row lacks the key.
+_MAX_ARROW_CELLS = 2**23
+
 
 class JsonLinesTable(Table):
     """Unless the columns were chosen, a numeric key that first appears late is a new feature."""
@@ -61,6 +68,7 @@ class JsonLinesTable(Table):
         self._text = text
         self.notes = notes
         self._seen_keys: set[Hashable] = set()
+        self._schema = pa.schema([])  # the keys that Arrow may meet, and their types
         self._reflowed: Iterator[Passage] | None = None  # for records that are not one on a line
 
         start = spread_out_start(text.head)
@@ -74,14 +82,15 @@ class JsonLinesTable(Table):
             self.unit = "record"
             head = first.data
         self._lists_are_rows = has_lists_as_rows(head)
-        records = self._parse(_sniffed_part(head)).well_formed()
+        sniffed = _sniffed_part(head)
+        self._sniffed = Passage(first_line=1, n_lines=sniffed.count(b"\n"), data=sniffed)
+        records = self._parse(sniffed).well_formed()
         if not records:
             raise ValueError("is not JSON Lines: it needs one whole object on each line")
         self._describe(records)
 
-    def take_gaps(self, missing: str) -> None:
-        super().take_gaps(missing)
-        self.sparse = False  # Only dense rows hold gaps.
+    def make_dense(self) -> None:
+        self.sparse = False
 
     def spans(self, file_size: int, span_size: int) -> Sequence[Span | None]:
         if self._reflowed is not None:
@@ -93,9 +102,12 @@ class JsonLinesTable(Table):
     ) -> Iterator[Block]:
         asked = tuple(columns)
         with_late_keys = list(columns)
+        uses_arrow = not cells and not self.sparse
+        if uses_arrow:
+            self._learn_types(self._sniffed)
 
         def try_arrow(passage: Passage) -> tuple[Passage, pa.Table | None]:
-            if cells or self.sparse:
+            if not uses_arrow:
                 return passage, None
             return passage, self._parse_by_arrow(passage, asked)
 
@@ -109,32 +121,52 @@ class JsonLinesTable(Table):
                 block = self._regular_block(passage, typed, asked)
             if block is None:
                 yield from self._careful_blocks(passage, with_late_keys)
+                if uses_arrow and typed is None:
+                    self._learn_types(passage)
             else:
                 yield block
 
     def _parse(self, data: bytes) -> ParsedLines:
         return parse_lines(self._text.decode(data), self._lists_are_rows)
 
+    def _learn_types(self, passage: Passage) -> None:
+        """Let Arrow take the keys of this passage from now on. They have all been described."""
+        if passage.n_lines * len(self.names) > _MAX_ARROW_CELLS:
+            return
+        typed = parse_by_arrow(passage, None)
+        if typed is None:
+            return
+        schema = typed.schema
+        with suppress(pa.ArrowException):  # If a key has changed its type, the old ones go.
+            schema = pa.unify_schemas([self._schema, schema], promote_options="permissive")
+        self._schema = schema
+
     def _parse_by_arrow(self, passage: Passage, columns: Sequence[Hashable]) -> pa.Table | None:
-        types = {name: pa.float64() for name in columns if not isinstance(name, int)}
+        """These columns, or the vector that holds them, unless the passage has a new key."""
+        keys: list[Hashable] = [name for name in columns if not isinstance(name, int)]
+        types: dict[Hashable, pa.DataType] = {field.name: field.type for field in self._schema}
+        types |= {key: pa.float64() for key in keys if key not in self.nested}
         if self.vector is not None:
+            keys.append(self.vector)
             types[self.vector] = pa.list_(pa.float64())
         elif any(isinstance(name, int) for name in columns):
             return None  # Without a vector, such a feature stands for a key such as "0".
+        if passage.n_lines * len(types) > _MAX_ARROW_CELLS:
+            return None
         typed = parse_by_arrow(passage, types)
+        if typed is not None:
+            typed = _picked(typed, keys, self.vector)
         if typed is None or self.missing == "absent":
             return typed
         # Arrow gives null both for an absent key, which is 0, and for a null, which is a gap.
-        if any(typed[key].null_count for key in types) and b"null" in passage.data:
+        if any(typed[key].null_count for key in keys) and b"null" in passage.data:
             return None
         return typed
 
     def _regular_block(
         self, passage: Passage, typed: pa.Table, columns: tuple[Hashable, ...]
     ) -> Block | None:
-        """What Arrow has parsed, unless it has a new key or a bad row, which need the records."""
-        if not self._seen_keys.issuperset(typed.column_names):
-            return None
+        """What Arrow has parsed, unless it has a bad row, which needs its record."""
         lines = passage.first_line + np.arange(len(typed))
         if self.takes_gaps:
             matrix = assembled(self, typed, columns, typed.column)
@@ -154,14 +186,34 @@ class JsonLinesTable(Table):
         if self.sparse and self.grows:
             yield self._sparse_block(rows, lines, columns)
             return
-        late_keys = [key for key in self._add_new_keys(rows.well_formed()) if key not in columns]
-        if late_keys and self.grows:
-            columns += late_keys
-            check_width(len(columns))
-            note_blank_columns(self, [key for key in late_keys if key in self.blank], columns)
-        elif late_keys:
-            self.notes.append(f"left out, as they first appear late: {listed(late_keys)}")
+        new_keys = self._add_new_keys(rows.well_formed())
+        if new_keys:
+            self._take_late_keys(new_keys, columns)
         yield from self._dense_blocks(rows, lines, columns)
+
+    def _take_late_keys(self, new_keys: list[Hashable], columns: list[Hashable]) -> None:
+        """Add those that are features to `columns`, and note the others."""
+        accounted_for = {*columns, *named(self, self.options.ignore)}
+        joining = []
+        left_out = []
+        for key in new_keys:
+            if key in accounted_for:
+                continue
+            if self.grows and (self.takes_nested or key not in self.nested):
+                joining.append(key)
+            else:
+                left_out.append(key)
+        if left_out:
+            self.notes.append(f"left out, as they first appear late: {listed(left_out)}")
+        check_count(self, len(columns) + len(joining))
+        if len(columns) <= _MANY_KEYS < len(columns) + len(joining):
+            self.notes.append(
+                f"new keys such as {listed(joining[-1:])} have made over {_MANY_KEYS} features; "
+                "--columns picks fewer"
+            )
+        columns += joining
+        blank = set(self.blank)
+        note_blank_columns(self, [key for key in joining if key in blank], columns)
 
     def _dense_blocks(
         self, rows: ParsedLines, lines: Array, columns: list[Hashable]
@@ -203,6 +255,8 @@ class JsonLinesTable(Table):
 
     def _values(self, record: Object, columns: list[Hashable], absent: float | None) -> list[Any]:
         """The record's value for each column. An integer names a place in the table's vector."""
+        if self.nested:
+            record = with_nested(record)
         if self.vector is None:
             return [record.get(str(name), absent) for name in columns]
         vector = record.get(str(self.vector))
@@ -219,8 +273,9 @@ class JsonLinesTable(Table):
     def _sparse_block(self, rows: ParsedLines, lines: Array, columns: list[Hashable]) -> Block:
         """A block with all the keys of these rows, except those that were left out at the start."""
         unwanted = self._seen_keys - set(columns)
+        ignored = set(",".join(self.options.ignore).split(","))
         wanted = [
-            {key: value for key, value in record.items() if key not in unwanted}
+            {key: value for key, value in self._entries(record, ignored) if key not in unwanted}
             for record in rows.records
         ]
         for row in rows.malformed:
@@ -230,9 +285,19 @@ class JsonLinesTable(Table):
             batch.matrix, batch.names, lines, records=rows.records, malformed=rows.malformed
         )
 
+    def _entries(self, record: Object, ignored: set[str]) -> Iterator[tuple[str, Any]]:
+        """A sparse row's own values, and the numbers inside its objects."""
+        for key, value in record.items():
+            if type(value) is not dict:
+                yield key, value
+            elif self.takes_nested and key not in ignored:
+                inner = with_nested({key: value})
+                yield from (entry for entry in inner.items() if type(entry[1]) in (int, float))
+
     def _describe(self, records: list[Object]) -> None:
         """Learn from the first records which keys there are, and what each holds."""
         self._add_new_keys(records)
+        records = list(map(with_nested, records))
         if len(self.names) <= _MANY_KEYS:
             self._find_vectors_and_integers(records[:_RECORDS_FOR_VECTORS])
         if not self.numeric and not self.vector_lengths:
@@ -247,7 +312,7 @@ class JsonLinesTable(Table):
     def _find_vectors_and_integers(self, records: list[Object]) -> None:
         for name in self.names:
             values = _values_of(name, records)
-            if length := _vector_length(values):
+            if name not in self.nested and (length := _vector_length(values)):
                 self.vector_lengths[name] = length
             if all(type(value) is int for value in values):
                 self.integral.add(name)
@@ -256,8 +321,10 @@ class JsonLinesTable(Table):
         """Add the keys that are new to the table's names, and return those that can be features."""
         values = defaultdict(list)
         for record in records:
-            if not self._seen_keys.issuperset(record):
-                for key, value in record.items():
+            flat = with_nested(record)
+            if not self._seen_keys.issuperset(flat):
+                self._note_nesting(record, flat)
+                for key, value in flat.items():
                     values[key].append(value)
         new_keys = [key for key in values if key not in self._seen_keys]
         numeric: list[Hashable] = [
@@ -269,6 +336,32 @@ class JsonLinesTable(Table):
         self.numeric = self.numeric + numeric
         self._seen_keys.update(new_keys)
         return numeric + blank if self.takes_gaps else numeric
+
+    def _note_nesting(self, record: Object, flat: Object) -> None:
+        """Note which of a record's new keys are nested, and which keys hold them."""
+        if flat is record:
+            return
+        self.holders.update(key for key, value in flat.items() if type(value) is dict)
+        for outer, value in record.items():
+            for key in with_nested({outer: value}):
+                if key not in record and key not in self._seen_keys:
+                    self.nested[key] = outer
+
+
+def _picked(typed: pa.Table, keys: list[Hashable], vector: Hashable) -> pa.Table | None:
+    """A column of doubles for each key, or of lists for a vector. A nested key may have none."""
+    columns = {}
+    for key in keys:
+        found = columns_named(typed, str(key))
+        if len(found) != 1:
+            return None
+        [column] = found
+        if column.type in (pa.int64(), pa.null()):
+            column = column.cast(pa.float64(), safe=False)
+        if column.type != (pa.list_(pa.float64()) if key == vector else pa.float64()):
+            return None
+        columns[key] = column
+    return pa.table(columns)
 
 
 def _sniffed_part(head: bytes) -> bytes:

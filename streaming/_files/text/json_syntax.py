@@ -96,8 +96,11 @@ def _decoded(line: str) -> Any:
     return None
 
 
-def parse_by_arrow(passage: Passage, types: dict[Any, pa.DataType]) -> pa.Table | None:
-    """The passage, if each line is one object, and each of these keys is absent or of its type."""
+def parse_by_arrow(passage: Passage, types: dict[Any, pa.DataType] | None) -> pa.Table | None:
+    """The passage, if each line is one object, with only these keys, and each of its type.
+
+    Without `types`, Arrow finds them. It then makes a whole column for every key that it meets.
+    """
     data = passage.data
     # Arrow needs an object on each line: a bare null crashes it, and so does deep nesting.
     n_objects = (b"\n" + data).count(b"\n{")
@@ -105,7 +108,10 @@ def parse_by_arrow(passage: Passage, types: dict[Any, pa.DataType]) -> pa.Table 
         return None
     reading = pyarrow.json.ReadOptions(use_threads=False, block_size=len(data) + 1)
     try:
-        parsing = pyarrow.json.ParseOptions(explicit_schema=pa.schema(types))
+        parsing = None
+        if types is not None:
+            schema = pa.schema(types)
+            parsing = pyarrow.json.ParseOptions(schema, unexpected_field_behavior="error")
         table = pyarrow.json.read_json(pa.BufferReader(data), reading, parsing)
         keys = table.column_names  # This fails on a key that is not UTF-8.
     except (pa.ArrowException, UnicodeError):

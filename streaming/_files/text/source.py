@@ -16,8 +16,11 @@ from .passages import MAX_LINE, MIB, Passage, last_line_end
 # The head of a slow pipe is complete at this many lines. Fewer would give worse guesses about the
 # columns, and more would keep the user waiting.
 _MIN_HEAD_LINES = 100
-# A whole line that is no comment, and in which a cell starts with a number.
-_ROW = re.compile(rb"^(?!#)(?:.*[\s,;|:\[\"])?[-+]?\.?[0-9].*\n", re.MULTILINE)
+# A whole line that is no comment and no part of an ARFF header, and in which a cell starts with a
+# number.
+_ROW = re.compile(
+    rb"^(?![#%]|@(?i:relation|attribute))(?:.*[\s,;|:\[\"])?[-+]?\.?[0-9].*\n", re.MULTILINE
+)
 
 # The encoding, and whether the file is text at all, are judged by this many bytes. They must fit in
 # the stream's buffer, since they are peeked at.

@@ -1,9 +1,13 @@
 """The commands on logs as other programs write them."""
 
 import json
+import subprocess
+import sys
 from datetime import date, timedelta
 from pathlib import Path
 
+import pyarrow as pa
+import pyarrow.parquet
 import pytest
 
 DAYS = [date(2026, 3, 13) + timedelta(days=day) for day in range(40)]
@@ -57,3 +61,52 @@ def test_a_wrong_form_is_a_usage_error(run, capsys, form):
 )
 def test_flags_that_clash_are_named_as_flags(run, flags, message):
     assert message in run(f"fit rows.csv -k 2 {flags}", status=1).err
+
+
+def test_nested_rows_are_written_back_as_they_came(run):
+    rows = [{"status": 200, "http": {"ms": ms}} for ms in [*range(90, 130), 9000]]
+    Path("log.jsonl").write_text("\n".join(map(json.dumps, rows)))
+    run("fit log.jsonl -k 1 --save model")
+    last = json.loads(run("label model log.jsonl").out.splitlines()[-1])
+    assert (last["http"], last["cluster"]) == ({"ms": 9000}, -1)
+    run("label model log.jsonl -o out.csv")
+    assert Path("out.csv").read_text().startswith("status,http,cluster,score\n")
+
+
+WITHOUT_PANDAS = """
+import sys
+
+class NoPandas:
+    def find_spec(self, name, path=None, target=None):
+        if name == "pandas":
+            raise ModuleNotFoundError(name)
+
+sys.meta_path.insert(0, NoPandas())
+from trimstream.beam_pipelines._job import main as job
+from trimstream.streaming._cli import main
+
+assert main("fit ns.parquet -k 1 --time at --window 1h --save model".split()) == 0
+assert main("label model ns.parquet -o out.jsonl".split()) == 0
+assert main("label model ns.parquet -o out.csv".split()) == 0
+flags = "--input ns.parquet --n_clusters 1 --output m --rejects bad --runner FnApiRunner"
+assert job(flags.split()) == 0
+assert "pandas" not in sys.modules
+"""
+
+
+def test_nanoseconds_need_no_pandas(tmp_path):
+    times = pa.array([1773388800_000000001 + step for step in range(3)], pa.timestamp("ns"))
+    columns = {
+        "at": times,
+        "zoned": times.cast(pa.timestamp("ns", "UTC")),
+        "took": pa.array([1, 2, 3], pa.duration("ns")),
+        "inner": pa.StructArray.from_arrays([times], ["at"]),
+        "several": pa.ListArray.from_arrays([0, 1, 2, 3], times),
+        "x": [1.0, None, 3.0],
+    }
+    pyarrow.parquet.write_table(pa.table(columns), tmp_path / "ns.parquet")
+    subprocess.run([sys.executable, "-c", WITHOUT_PANDAS], cwd=tmp_path, check=True)
+    first = json.loads((tmp_path / "out.jsonl").read_text().splitlines()[0])
+    assert first["at"] == first["inner"]["at"] == "2026-03-13 08:00:00.000000001"
+    [rejects] = tmp_path.glob("bad-*")
+    assert json.loads(rejects.read_text())["cells"]["at"] == "2026-03-13 08:00:00.000000002"
