@@ -17,6 +17,7 @@ NAMES = [
     "drift",
     "files",
     "pipeline",
+    "stores",
 ]
 
 parser = argparse.ArgumentParser("python -m benchmarks")

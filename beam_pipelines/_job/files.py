@@ -3,8 +3,9 @@
 import os
 import re
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from fnmatch import fnmatchcase
+from typing import Any
 
 from apache_beam.io.filesystem import FileMetadata
 from apache_beam.io.filesystems import FileSystems
@@ -18,7 +19,7 @@ from trimstream.streaming._files import (
     open_table,
 )
 
-from .stores import is_local, reported_as
+from .stores import fetched, is_local, reported_as
 
 
 def inputs_of(patterns: Sequence[str]) -> list[FileMetadata]:
@@ -37,12 +38,14 @@ def inputs_of(patterns: Sequence[str]) -> list[FileMetadata]:
 @contextmanager
 def opened(path: str, options: Options) -> Iterator[Table]:
     """The table in a file."""
-    # The reader knows gzip by its content, and needs a stream that it can seek in.
-    with (
-        FileSystems.open(path, compression_type="uncompressed") as stream,
-        open_table(stream, path, options) as table,
-    ):
+    with _open(path) as stream, open_table(stream, path, options) as table:
         yield table
+
+
+def _open(path: str) -> AbstractContextManager[Any]:
+    if is_local(path):
+        return open(path, "rb")
+    return fetched(path)
 
 
 def _matches_or_contents(pattern: str) -> list[FileMetadata]:

@@ -8,7 +8,7 @@ from typing import Any
 from apache_beam.options.pipeline_options import PipelineOptions, StandardOptions
 
 from trimstream.core._seam import listed
-from trimstream.streaming._files import add_reading_options
+from trimstream.streaming._files import MIN_FETCH, add_reading_options
 
 from .._fit import METHODS
 
@@ -70,6 +70,8 @@ def beam_options(flags: list[str]) -> PipelineOptions:
         importlib.import_module(_DASK_MODULE)  # this makes Dask's options known to Beam
         if not any("partition" in flag for flag in flags):
             flags = [*flags, "--dask_partition_size=1"]  # or one worker gets up to 128 parts
+    # Beam would fetch 16 MiB at each seek, and our readers know better. The user's flag wins.
+    flags = [f"--gcs_read_buffer_size_bytes={MIN_FETCH}", *flags]
     options = PipelineOptions([*flags, f"--runner={runner}"])
     # Beam itself would only log these, and go on.
     unknown = _unknown_flags(options) + _stray_words(flags)

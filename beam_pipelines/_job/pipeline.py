@@ -5,7 +5,7 @@ import argparse
 import apache_beam as beam
 from apache_beam.pvalue import AsSingleton
 
-from trimstream.streaming._files import check_outputs, reading_options
+from trimstream.streaming._files import Options, check_outputs, reading_options
 
 from .._fit import merged_tallies
 from .._recipe import Recipe
@@ -18,18 +18,21 @@ from .stores import normalised
 # In bytes. A smaller `--part_size` counts as this, since each part opens its file anew and gets
 # output files of its own.
 _MIN_PART_SIZE = 1024
+# In bytes. Each part of a text file reads this much of its start again, to learn its layout. The
+# readers judge by no more.
+_HEAD_SIZE = 2**20
 
 
 def build(pipeline: beam.Pipeline, arguments: argparse.Namespace) -> list[str]:
     """Add the job to `pipeline`, and return the notes on its files."""
     recipe = _checked_recipe(arguments)
-    options = reading_options(arguments)
-    plan = _checked_plan(arguments)
+    options = reading_options(arguments)._replace(head_size=_HEAD_SIZE)
+    plan = _checked_plan(arguments, options)
     if has_fixed_columns(plan.features, recipe.missing):
         recipe = recipe._replace(features=plan.features)
 
     parts = pipeline | "Parts" >> beam.Create(plan.parts)
-    reading = (options, plan.features, recipe.missing, arguments.rejects)
+    reading = (options, plan.features, recipe.missing, arguments.rejects, plan.remarks)
     blocks = parts | "Read" >> beam.FlatMap(with_options, pipeline.options, read_part, *reading)
     tallied = merged_tallies(blocks, recipe, arguments.method, keyed=False)
     # Two attempts at a solve may differ. A runner keeps just one as a side input, so every attempt
@@ -63,7 +66,7 @@ def _checked_recipe(arguments: argparse.Namespace) -> Recipe:
     return recipe
 
 
-def _checked_plan(arguments: argparse.Namespace) -> Plan:
+def _checked_plan(arguments: argparse.Namespace, options: Options) -> Plan:
     """Refuse to overwrite an input, or to leave an earlier run's files among this one's."""
     files = inputs_of(arguments.input)
     input_paths = [file.path for file in files]
@@ -73,7 +76,7 @@ def _checked_plan(arguments: argparse.Namespace) -> Plan:
 
     part_size = max(arguments.part_size, _MIN_PART_SIZE)
     scaled = arguments.detector or arguments.scales is not None
-    plan = plan_parts(files, reading_options(arguments), part_size, scaled, arguments.missing)
+    plan = plan_parts(files, options, part_size, scaled, arguments.missing)
     if arguments.scales is not None and not plan.features:
         raise ValueError(f"{plan.parts[0].path} has sparse rows, which do not go with --scales")
     new_shards = _shards_of(plan.parts, arguments)

@@ -19,6 +19,7 @@ from trimstream.streaming._files import (
     Options,
     Table,
     or_header,
+    suspects,
     write_labelled,
 )
 
@@ -27,7 +28,7 @@ from .._rejects import ROWS_READ, ROWS_REJECTED
 from .._tally import Tally
 from .files import opened
 from .outputs import created, remove
-from .parts import Part
+from .parts import Part, Remarks
 
 
 class Solution(NamedTuple):
@@ -52,7 +53,12 @@ def has_fixed_columns(features: Names, missing: str | None) -> bool:
 
 
 def read_part(
-    part: Part, options: Options, features: Names, missing: str | None, rejects_prefix: str | None
+    part: Part,
+    options: Options,
+    features: Names,
+    missing: str | None,
+    rejects_prefix: str | None,
+    remarks: Remarks,
 ) -> Iterator[Any]:
     """Yield the good rows, in blocks. The bad ones are counted, and then written or logged."""
     sparse = not features
@@ -61,10 +67,13 @@ def read_part(
     with ExitStack() as stack, opened(part.path, options) as table:
         takes_late_keys = missing == "absent"
         feeder = Feeder(table, features, learning=takes_late_keys, loose=sparse, missing=missing)
-        n_notes_shown = len(table.notes)  # those from opening the file came with the plan
+        checks_columns = remarks.checks_columns and part.number == 0
         if not takes_late_keys:  # otherwise the feeder has decided
             table.grows = sparse
         for portion in feeder.rows(cells=rejects_path is not None, span=part.span):
+            if checks_columns:
+                table.notes += suspects(table, portion.batch, portion.valid, remarks.scaled)
+                checks_columns = False
             good_rows, _, _ = portion.good()
             yield _as_element(good_rows, has_fixed_columns(features, missing))
 
@@ -81,8 +90,9 @@ def read_part(
                 rejects_file = stack.enter_context(created(rejects_path))
             letters = [_dead_letter(part, table, portion.block, row) for row in bad_positions]
             rejects_file.write(b"".join(letters))
-        for note in table.notes[n_notes_shown:]:
-            LOGGER.warning("%s: %s", part.path, note)
+        for note in table.notes:
+            if note not in remarks.told:
+                LOGGER.warning("%s: %s", part.path, note)
     if rejects_path is not None and rejects_file is None:
         # No attempt at this part finds a bad row, so a file can only be from an earlier run.
         remove(rejects_path)

@@ -9,6 +9,8 @@ from http import HTTPStatus
 from apache_beam.io.filesystem import BeamIOError, FileSystem
 from apache_beam.io.filesystems import FileSystems
 
+from trimstream.streaming._files import Fetcher
+
 _HADOOP_S3_SCHEMES = ("s3a", "s3n")
 
 
@@ -30,6 +32,31 @@ def check_scheme(path: str) -> None:
         raise ValueError(f"{path}: Beam has no file system for {scheme}:// installed")
     if scheme == "s3" and importlib.util.find_spec("boto3") is None:
         raise ValueError(f"{path}: s3:// needs boto3, so pip install 'trimstream[s3]'")
+
+
+@contextmanager
+def fetched(path: str) -> Iterator[Fetcher]:
+    """A file on a store, to read."""
+    with reported_as(f"cannot read {path}"):
+        # Our readers know a compression by its content.
+        stream = FileSystems.open(path, compression_type="uncompressed")
+        # Beam's own buffer would fetch 16 MiB at each seek. That of gs:// is set by an option.
+        unbuffered = getattr(stream, "raw", stream)
+        size = unbuffered.seek(0, os.SEEK_END)
+
+    def fetch(start: int, stop: int) -> bytes:
+        data = b""
+        with reported_as("cannot read it"):  # whoever reads it as a table adds its name
+            unbuffered.seek(start)
+            while len(data) < stop - start:
+                more = unbuffered.read(stop - start - len(data))
+                if not more:
+                    raise EOFError("it has become shorter")
+                data += more
+        return data
+
+    with stream, Fetcher(fetch, size) as fetcher:
+        yield fetcher
 
 
 @contextmanager

@@ -7,6 +7,7 @@ verdicts, and `write_labelled` writes that out.
 
 # ruff: noqa: F401
 from .feeder import Feeder, Portion
+from .fetching import MIN_FETCH, Fetcher
 from .labelled import Labelled, or_header
 from .misleading import suspects
 from .open import open_table

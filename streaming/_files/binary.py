@@ -1,11 +1,9 @@
-"""Parquet, Arrow and NumPy files, one batch of rows at a time."""
+"""Parquet and Arrow files, one batch of rows at a time."""
 
-import math
-import os
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from functools import partial
 from itertools import chain
-from typing import Any, BinaryIO, NamedTuple
+from typing import Any, BinaryIO
 
 import numpy as np
 import pyarrow as pa
@@ -13,8 +11,7 @@ import pyarrow.compute as pc
 import pyarrow.ipc
 import pyarrow.parquet
 
-from trimstream.core._seam import Array, check_width
-
+from .fetching import Fetcher
 from .matrices import assembled, usual_length
 from .nesting import columns_named, fields_inside
 from .numbers import parsed
@@ -85,10 +82,19 @@ class _TypedTable(Table):
 
 
 class ParquetTable(_TypedTable):
+    """It `splits` unless `stream` is a copy, which each part would have to make anew.
+
+    `fetcher` is what `stream` reads from, if the file is on a store.
+    """
+
     suffix = ".parquet"
 
-    def __init__(self, stream: BinaryIO, options: Options) -> None:
+    def __init__(
+        self, stream: BinaryIO, options: Options, splits: bool, fetcher: Fetcher | None
+    ) -> None:
         super().__init__(options)
+        self._splits = splits
+        self._fetcher = fetcher
         self._file = pyarrow.parquet.ParquetFile(
             stream, buffer_size=_PARQUET_BUFFER, pre_buffer=False
         )
@@ -102,6 +108,8 @@ class ParquetTable(_TypedTable):
         return pa.table(batch)
 
     def spans(self, file_size: int, span_size: int) -> Sequence[Span | None]:
+        if not self._splits:
+            return [None]
         n_groups = self._file.num_row_groups
         step = max(1, n_groups * span_size // file_size)
         return [Span(start, min(start + step, n_groups)) for start in range(0, n_groups, step)]
@@ -114,6 +122,8 @@ class ParquetTable(_TypedTable):
         metadata = self._file.metadata
         n_rows_before = sum(metadata.row_group(group).num_rows for group in range(span.start))
         wanted = None if cells else self._stored_columns(columns)
+        if self._fetcher is not None:  # Arrow takes a page from each column in turn.
+            self._fetcher.stage(_byte_ranges(metadata, span, wanted))
         batch_size = _rows_in_a_block(columns)
         groups = (
             self._file.iter_batches(batch_size, row_groups=[group], columns=wanted)
@@ -140,6 +150,11 @@ class ArrowTable(_TypedTable):
         else:
             reader = pyarrow.ipc.open_stream(stream)
             batches = _checked(reader)
+        has_lists = any(_is_list_of_numbers(field.type) for field in reader.schema)
+        if options.assumes_rows and not has_lists:  # The first batch may be the whole file.
+            self._batches = batches
+            self._describe(reader.schema, reader.schema.empty_table().select)
+            return
         first = next(batches, None)
         self.is_empty = first is None
         self._batches = batches if first is None else chain([first], batches)
@@ -151,82 +166,25 @@ class ArrowTable(_TypedTable):
         return self._blocks_of(self._batches, columns, first_row=1)
 
 
-class NpyTable(Table):
-    """A 2-D array, which is mapped into memory and so never read whole."""
-
-    unit = "row"
-
-    def __init__(self, file: BinaryIO, options: Options, splits: bool) -> None:
-        super().__init__(options)
-        self._splits = splits
-        self._rows = _mapped(file)
-        self.is_empty = self._rows.size == 0
-        self.names = list(range(self._rows.shape[1]))
-        self.numeric = list(self.names)
-        self.schema = pa.schema({"row": pa.int64()})  # A row is written back as its position.
-
-    def spans(self, file_size: int, span_size: int) -> Sequence[Span | None]:
-        if not self._splits:
-            return [None]
-        n_rows = len(self._rows)
-        step = max(1, n_rows * span_size // file_size)
-        return [Span(start, start + step) for start in range(0, n_rows, step)]
-
-    def blocks(
-        self, columns: Sequence[Hashable], *, cells: bool = False, span: Span | None = None
-    ) -> Iterator[Block]:
-        if span is None:
-            span = Span(0, len(self._rows))
-        stop = min(span.stop, len(self._rows))
-        step = _rows_in_a_block(columns)
-        # A slice picks all the columns without a copy.
-        picked: Any = slice(None) if list(columns) == self.names else columns
-        for start in range(span.start, stop, step):
-            rows = np.asarray(self._rows[start : min(start + step, stop)])
-            positions = start + np.arange(len(rows))
-            yield Block(
-                rows[:, picked],
-                tuple(columns),
-                lines=positions + 1,
-                cells=pa.table({"row": positions}),
-                array=rows,
-                takes_gaps=self.takes_gaps,
-            )
+def _byte_ranges(metadata: Any, groups: Span, names: Sequence[Hashable] | None) -> Iterator[Span]:
+    """Where a Parquet file keeps these columns, or else all, of these row groups."""
+    wanted = {str(name) for name in names or ()}
+    positions = [
+        position
+        for position in range(metadata.num_columns)
+        if names is None or _lies_in(metadata.schema.column(position).path, wanted)
+    ]
+    for group in map(metadata.row_group, range(groups.start, groups.stop)):
+        for chunk in map(group.column, positions):
+            start = chunk.dictionary_page_offset or chunk.data_page_offset
+            yield Span(start, start + chunk.total_compressed_size)
 
 
-class _NpyHeader(NamedTuple):
-    shape: tuple[int, ...]
-    fortran_order: bool
-    dtype: np.dtype[Any]
-
-
-def _mapped(file: BinaryIO) -> Array:
-    """The array of a .npy file."""
-    shape, fortran_order, dtype = _npy_header(file)
-    if len(shape) != 2 or dtype.kind not in "fiub" or min(shape) < 0:
-        raise ValueError(f"holds {dtype} of shape {shape}, not a 2-D array of numbers")
-    width = shape[1]
-    check_width(width)
-    n_values = math.prod(shape)
-    data_start = file.tell()
-    file_size = file.seek(0, os.SEEK_END)
-    if file_size < data_start + n_values * dtype.itemsize:
-        raise ValueError("is cut off")
-    if n_values == 0:
-        return np.empty((0, width))  # There are no bytes to map.
-    return np.memmap(file, dtype, "r", data_start, shape, order="F" if fortran_order else "C")
-
-
-def _npy_header(file: BinaryIO) -> _NpyHeader:
-    """It leaves the file at the first byte of the array."""
-    file.seek(0)
-    version = np.lib.format.read_magic(file)
-    try:
-        if version == (1, 0):
-            return _NpyHeader(*np.lib.format.read_array_header_1_0(file))
-        return _NpyHeader(*np.lib.format.read_array_header_2_0(file))
-    except Exception as error:  # NumPy lets its parser's own errors through.
-        raise ValueError(f"has a damaged header: {error}") from None
+def _lies_in(path: str, names: set[str]) -> bool:
+    """Whether a path, such as `vector.list.element`, is one of these columns or a part of one."""
+    while path and path not in names:
+        path, _, _ = path.rpartition(".")
+    return path in names
 
 
 def _rows_in_a_block(columns: Sequence[Hashable]) -> int:

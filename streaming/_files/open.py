@@ -12,7 +12,9 @@ from typing import BinaryIO
 
 import pyarrow as pa
 
-from .binary import ArrowTable, NpyTable, ParquetTable
+from .binary import ArrowTable, ParquetTable
+from .fetching import Fetcher
+from .npy import NpyTable
 from .options import Options
 from .streams import MAGIC_BYTES, unpacked
 from .table import NoTable, Table
@@ -110,23 +112,22 @@ def _binary_table(
     if first_bytes.startswith(_ARROW_FILE):
         return ArrowTable(_seekable(content, cleanup), options, indexed=True)
     if first_bytes.startswith(_PARQUET):
-        return ParquetTable(_seekable(content, cleanup), options)
+        if not content.seekable():
+            copy = _copied_to_disk(content, cleanup)
+            return ParquetTable(copy, options, splits=False, fetcher=None)
+        fetcher = stream if isinstance(stream, Fetcher) else None
+        return ParquetTable(content, options, splits=True, fetcher=fetcher)
     if first_bytes.startswith(_NPY):
-        return _npy_table(content, stream, options, cleanup)
+        local_file = stream if content.seekable() and _has_descriptor(stream) else None
+        return NpyTable(content, local_file, options)
     return None
 
 
-def _npy_table(
-    content: io.BufferedReader, stream: BinaryIO, options: Options, cleanup: ExitStack
-) -> Table:
-    """Only a local file without compression can be mapped into memory where it is."""
+def _has_descriptor(stream: BinaryIO) -> bool:
     try:
-        if content.seekable() and stream.fileno() >= 0:
-            return NpyTable(stream, options, splits=True)
+        return stream.fileno() >= 0
     except (OSError, AttributeError):
-        pass  # The stream has no descriptor, or none that can be mapped.
-    # It is not split, since each part would have to copy it all.
-    return NpyTable(_copied_to_disk(content, cleanup), options, splits=False)
+        return False
 
 
 def _seekable(content: io.BufferedReader, cleanup: ExitStack) -> BinaryIO:

@@ -18,6 +18,9 @@ class Options(NamedTuple):
     encoding: str | None = None
     header: bool | None = None
     eager: bool = False  # whether a pipe's first row is enough to go by
+    # These two spare a caller that opens a file several times from reading much of it each time.
+    head_size: int | None = None  # the bytes of text to go by, if not a whole passage
+    assumes_rows: bool = False  # whether to skip the proof that an Arrow file has any
 
 
 def add_reading_options(parser: argparse.ArgumentParser) -> None:

@@ -72,7 +72,7 @@ class Text:
         self._converter = _converter(stream, self._encoding, first_bytes)
         if self._converter is None:
             stop_waiting(stream)
-        self.head = self._read_head(options.eager)
+        self.head = self._read_head(options.head_size or MAX_LINE, options.eager)
         if len(_CONTROL_BYTE.findall(self.head[:_PEEKED_BYTES])) > _MAX_CONTROL_BYTES:
             raise ValueError(
                 "is not CSV, JSON, Parquet, Arrow or .npy; if it is text, give --encoding"
@@ -171,25 +171,30 @@ class Text:
         if is_mid_line:
             yield self._stream.readline(MAX_LINE + 1)
 
-    def _read_head(self, eager: bool) -> bytes:
+    def _read_head(self, size: int, eager: bool) -> bytes:
         """One read fills the head of a file. A slow pipe needs more, or if `eager` just one row."""
-        head = self._read(MAX_LINE)
+        head = self._read(size)
         while len(head) < MAX_LINE and head.count(b"\n") < _MIN_HEAD_LINES:
             if eager and _ROW.search(head):
                 break
-            more = self._read(MAX_LINE - len(head))
+            more = self._read(min(size, MAX_LINE - len(head)))
             if not more:
                 break
             head += more
+        if size < MAX_LINE:  # The readers take a short head to end where a line does.
+            head += self._read(max(MAX_LINE - len(head), 0), one_line=True)
         return head
 
-    def _read(self, size: int) -> bytes:
+    def _read(self, size: int, one_line: bool = False) -> bytes:
         """The next bytes, which are none only at the end of the file."""
         if self._converter is not None:
+            read_text = self._converter.readline if one_line else self._converter.read
             try:
-                return self._converter.read(size).encode(errors="surrogateescape")
+                return read_text(size).encode(errors="surrogateescape")
             except UnicodeError as error:
                 raise self._undecodable(error) from None
+        if one_line:
+            return self._stream.readline(size)
         data = self._stream.read(size)
         while data is None:  # A pipe paused before it gave anything. The next read waits for it.
             data = self._stream.read(size)

@@ -9,7 +9,7 @@ import pytest
 
 from tests.helpers import blobs
 from trimstream.beam_pipelines._job import main, steps
-from trimstream.beam_pipelines._job.parts import Part
+from trimstream.beam_pipelines._job.parts import Part, Remarks
 from trimstream.streaming._files import Options
 
 N_ROWS = 1500
@@ -26,7 +26,7 @@ def part(tmp_path):
 
 
 def attempt(part, prefix):
-    return steps.read_part(part, Options(), ("a", "b"), None, str(prefix))
+    return steps.read_part(part, Options(), ("a", "b"), None, str(prefix), Remarks())
 
 
 def rejected_rows(folder):
