@@ -9,7 +9,7 @@ from apache_beam.metrics import MetricsFilter
 
 from .flags import beam_options, parser
 from .pipeline import build
-from .places import check_places, finish_outputs
+from .places import check_places, finish_outputs, version_of
 
 _INTERRUPTED = 130  # the exit status that shells give for Ctrl-C: 128 plus the number of SIGINT
 
@@ -28,9 +28,10 @@ def main(argv: Sequence[str] | None = None) -> int:
         notes += build(pipeline, arguments)
         for note in notes:
             print(f"note: {note}", file=sys.stderr)
+        old_version = version_of(arguments.output)
         result = pipeline.run()
         result.wait_until_finish()
-        finish_outputs(arguments)
+        finish_outputs(arguments, old_version)
     except (ValueError, OSError) as error:
         print(f"error: {error}", file=sys.stderr)
         return 1

@@ -47,14 +47,22 @@ def check_places(arguments: argparse.Namespace, beam_options: PipelineOptions) -
     return notes
 
 
-def finish_outputs(arguments: argparse.Namespace) -> None:
-    """After a job that succeeded, see that the model is here, and leave no draft."""
-    if is_local(arguments.output) and not os.path.exists(arguments.output):
-        raise ValueError(
-            f"{arguments.output} was written on a worker's own disk: give a path that all share"
-        )
+def version_of(path: str) -> tuple[int, int] | None:
+    """What changes when a local file is written anew. None if there is no such file."""
+    if not is_local(path) or not os.path.isfile(path):
+        return None
+    status = os.stat(path)
+    return status.st_ino, status.st_mtime_ns
+
+
+def finish_outputs(arguments: argparse.Namespace, old_version: tuple[int, int] | None) -> None:
+    """After a job that succeeded, leave no draft, and see that the model has replaced the old."""
     with suppress(PermissionError):  # only the workers may have the right
         remove_drafts(arguments.output, _prefixes(arguments))
+    path = arguments.output
+    is_pipe_or_device = os.path.exists(path) and not os.path.isfile(path)
+    if is_local(path) and not is_pipe_or_device and version_of(path) == old_version:
+        raise ValueError(f"{path} was written on a worker's own disk: give a path that all share")
 
 
 def _prefixes(arguments: argparse.Namespace) -> list[str]:
@@ -63,7 +71,11 @@ def _prefixes(arguments: argparse.Namespace) -> list[str]:
 
 def _has_workers_apart(settings: dict[str, Any]) -> bool:
     """Whether the workers are known to have disks of their own, in machines or in containers."""
-    return "dataflow" in settings["runner"].lower() or settings["environment_type"] == "DOCKER"
+    runner = settings["runner"].lower()
+    environment = settings["environment_type"]
+    if environment is None and runner.endswith(("portable", "portablerunner")):
+        environment = "DOCKER"  # Beam's default
+    return "dataflow" in runner or environment == "DOCKER"
 
 
 def _has_own_image(settings: dict[str, Any]) -> bool:

@@ -15,7 +15,7 @@ from apache_beam.options.pipeline_options import PipelineOptions
 
 from tests.beam_pipelines.running import TWO_PROCESSES
 from tests.helpers import blobs
-from trimstream.beam_pipelines._job import files, main, outputs, places, stores
+from trimstream.beam_pipelines._job import files, main, outputs, places, steps, stores
 from trimstream.beam_pipelines._job.flags import beam_options, parser
 from trimstream.streaming import RobustKMeans
 from trimstream.streaming._files import parts_in, paths
@@ -156,7 +156,12 @@ def test_an_input_that_cannot_be_read_is_named(s3, capsys):
 
 
 @pytest.mark.parametrize(
-    "workers", ["--runner=DataflowRunner", "--runner=FlinkRunner --environment_type=DOCKER"]
+    "workers",
+    [
+        "--runner=DataflowRunner",
+        "--runner=PortableRunner",
+        "--runner=FlinkRunner --environment_type=DOCKER",
+    ],
 )
 @pytest.mark.parametrize("flag", ["--input", "--output", "--labelled", "--rejects"])
 def test_workers_with_disks_of_their_own_get_no_local_path(s3, no_pipeline, capsys, workers, flag):
@@ -169,13 +174,17 @@ def test_such_workers_may_have_rights_that_the_launcher_lacks(s3):
     arguments = parser().parse_args(["--input=s3://bucket/in", OUTPUTS[0]])
     [note] = places.check_places(arguments, beam_options([*s3.flags, "--environment_type=DOCKER"]))
     assert "the workers may have other rights" in note
-    places.finish_outputs(arguments)
+    places.finish_outputs(arguments, old_version=None)
 
 
-def test_a_model_that_stayed_on_a_worker_is_an_error(tmp_path):
-    arguments = parser().parse_args(["--input=in", f"--output={tmp_path}/model"])
-    with pytest.raises(ValueError, match="on a worker's own disk"):
-        places.finish_outputs(arguments)
+@pytest.mark.parametrize("has_old_model", [False, True])
+def test_a_model_that_stayed_on_a_worker_is_an_error(tmp_path, monkeypatch, capsys, has_old_model):
+    (tmp_path / "in.csv").write_bytes(GOOD)
+    if has_old_model:
+        (tmp_path / "model").write_text("old")
+    monkeypatch.setattr(steps, "created", lambda path: io.BytesIO())
+    assert main([f"--input={tmp_path}/in.csv", f"--output={tmp_path}/model", "--n_clusters=3"]) == 1
+    assert "on a worker's own disk" in capsys.readouterr().err
 
 
 def test_the_job_and_the_command_skip_the_same_files(s3, tmp_path):
