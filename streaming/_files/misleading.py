@@ -23,14 +23,13 @@ _ID_NAME = re.compile(
 # A column with such a name is an id if over this share of its values differ. It is below 1, as a
 # few ids may repeat. A count or a category repeats far more.
 _MIN_DISTINCT_SHARE = 0.9
-# A column nearly rises if this share of its values is above the one a few rows before. That allows
-# for a log whose lines are a little out of order, but not for a noisy reading that drifts.
-_MIN_RISING_SHARE = 0.97
-_FEW_ROWS = 10
-# A column that is named like a time, or that is as large as seconds since 1970 are, is compared
-# further back: by the count of rows over this.
-_LAGS_IN_THE_ROWS = 5
+# A log's lines may be a little out of order. So a column that is named like a time, or that is as
+# large as seconds since 1970 are, need only nearly rise. Any other could be a reading that drifts.
+_TIME_NAME = re.compile(r"t|(.*[_ .-])?(ts|at|date|datetime|elapsed|uptime|seconds)", re.IGNORECASE)
 _SECONDS_IN_2001 = 1e9
+# It does if this share of its values is above the one a fifth of the rows before.
+_MIN_RISING_SHARE = 0.97
+_LAGS_IN_THE_ROWS = 5
 # The note lists this many ids, which keeps a very wide table from flooding the terminal.
 _IDS_SHOWN = 20
 
@@ -92,19 +91,18 @@ def _ids_and_times(rows: Array, names: Sequence[Hashable]) -> list[Hashable]:
     is_distinct = (sorted_steps > 0).sum(axis=0) > _MIN_DISTINCT_SHARE * n_steps
     has_id_name = np.array([_ID_NAME.fullmatch(str(name)) is not None for name in names])
 
-    long_lag = len(rows) // _LAGS_IN_THE_ROWS
-    may_be_time = has_id_name | (np.nanmedian(rows, axis=0) > _SECONDS_IN_2001)
-    nearly_rises = may_be_time & _rises_over(rows, long_lag)
-    if long_lag >= _FEW_ROWS:
-        nearly_rises |= _rises_over(rows, _FEW_ROWS)
+    has_time_name = np.array([_TIME_NAME.fullmatch(str(name)) is not None for name in names])
+    is_large = np.nanmedian(rows, axis=0) > _SECONDS_IN_2001
+    nearly_rises = (has_id_name | has_time_name | is_large) & _nearly_rises(rows)
 
     is_id = is_integral & is_distinct & has_id_name
     is_suspect = (never_falls & mostly_rises) | nearly_rises | is_id
     return [names[position] for position in np.flatnonzero(is_suspect).tolist()]
 
 
-def _rises_over(rows: Array, lag: int) -> Array:
-    """Whether nearly all of each column's values are above those `lag` rows before."""
+def _nearly_rises(rows: Array) -> Array:
+    """Whether nearly all of each column's values are above those some way before."""
+    lag = len(rows) // _LAGS_IN_THE_ROWS
     steps = rows[lag:] - rows[:-lag]
     return np.asarray((steps > 0).sum(axis=0) > _MIN_RISING_SHARE * _n_values(steps))
 

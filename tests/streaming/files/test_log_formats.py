@@ -147,12 +147,12 @@ def test_a_new_key_in_each_row_is_named_as_the_cause(n_before, monkeypatch):
     assert max(widths) <= 2  # Arrow would take gigabytes for a column for each key.
 
 
-@pytest.mark.parametrize(("name", "start", "jitter"), [("t", 1.7e9, 30), ("elapsed", 0, 2)])
+@pytest.mark.parametrize(("name", "start", "jitter"), [("sent", 1.7e9, 30), ("elapsed", 0, 2)])
 def test_a_time_that_nearly_rises_is_named(name, start, jitter):
     rng = np.random.default_rng(0)
     steps = np.arange(1000)
     times = start + steps + rng.normal(0, jitter, 1000)
-    warming = 20 + steps / 500 + rng.normal(0, 0.03, 1000)
+    warming = 20 + steps / 50 + rng.normal(0, 0.03, 1000)
     rows = [{name: time, "temp": temp} for time, temp in zip(times, warming, strict=True)]
     assert f"--ignore {name} leaves" in Fed(json_lines(rows)).suspects
 
