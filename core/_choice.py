@@ -15,6 +15,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from ._kernels.distances import nearest
+from ._kernels.forms import dense
 from ._kernels.jit import Array
 from ._kernels.threads import threads
 from ._kernels.trimming import cutoff
@@ -52,6 +53,11 @@ _MAX_WEIGHT_RATIO = 100
 # Splitting rows that lie evenly along a line gains at most 4 ln 2, or 2.8, and splitting a blob in
 # more dimensions gains less. A gain beyond this shows that there is more than one blob.
 _MAX_BLOB_GAIN = 3.0
+# The rows are no blob if the largest k costs under this share of what it would on a blob of their
+# variances. It is below 1, as few rows or skewed ones cost somewhat less than the theory says.
+_MIN_SHARE_OF_BLOB_COST = 0.8
+# Wider rows are spared that test, as it needs their covariance matrix.
+_MAX_COVARIANCE_WIDTH = 1024
 # This takes the place of a cost of 0, which has no logarithm.
 _TINY_COST = 1e-300
 
@@ -149,7 +155,7 @@ def choose(
 
         grid = _solve_grid(objectives, max_clusters, state.rng())
         costs = _grid_costs(grid, objectives, sample)
-        centers = _suggested_centers(grid, costs, sample)
+        centers = _suggested_centers(grid, costs, sample, shares[-1])
         if centers is None:
             return Choice(None, None, shares, costs)
         return Choice(len(centers), _suggested_share(sample, centers), shares, costs)
@@ -216,7 +222,9 @@ def _curve_costs(curve: _Curve, objective: Objective, sample: Points) -> Array:
     return representative_costs
 
 
-def _suggested_centers(grid: list[_Curve], costs: Array, sample: Points) -> Array | None:
+def _suggested_centers(
+    grid: list[_Curve], costs: Array, sample: Points, largest_share: float
+) -> Array | None:
     """Return the centres at the largest sound elbow of any curve, or None if no k stands out.
 
     A share that is too large hides whole clusters, which is why the largest elbow wins. A share
@@ -232,7 +240,7 @@ def _suggested_centers(grid: list[_Curve], costs: Array, sample: Points) -> Arra
 
     # A single cluster shows no elbow. Look for it under the largest share.
     single_center = grid[-1][0].centers
-    if _is_one_blob(sample, single_center, costs[-1]):
+    if _is_one_blob(sample, single_center, costs[-1], largest_share):
         return single_center
     return None
 
@@ -265,13 +273,48 @@ def _elbow(costs: Array) -> int | None:
     return None
 
 
-def _is_one_blob(sample: Points, single_center: Array, costs: Array) -> bool:
-    """Return whether further centres all gain little, while some outliers stand apart."""
+def _is_one_blob(sample: Points, single_center: Array, costs: Array, left_out: float) -> bool:
+    """Return whether further centres gain as little as on a blob, while some outliers stand apart.
+
+    The costs leave out the share `left_out`.
+    """
     gains = _gains(np.maximum(costs, _TINY_COST))
     if not (gains < _MAX_BLOB_GAIN).all():
         return False
     share = _suggested_share(sample, single_center)
-    return share is not None and share > 0
+    if share is None or share == 0:
+        return False
+    if single_center.shape[1] > _MAX_COVARIANCE_WIDTH:
+        return True
+    # Clusters of many sizes give no large gain either, but their gains add up to more.
+    variances = _principal_variances(sample, single_center, left_out)
+    blob_cost = costs[0] * _share_left_on_a_blob(variances, len(costs))
+    return bool(costs[-1] >= _MIN_SHARE_OF_BLOB_COST * blob_cost)
+
+
+def _principal_variances(sample: Points, single_center: Array, left_out: float) -> Array:
+    """Return the inliers' variances along those of their principal axes that have any."""
+    _, distances = nearest(sample.rows, single_center)
+    largest_kept = cutoff(distances, sample.weights, left_out * sample.weight)
+    inliers = np.flatnonzero(distances <= largest_kept)
+    rows = dense(sample.rows_at(inliers))
+    covariance = np.cov(rows.T, aweights=sample.weights[inliers], bias=True)
+    variances = np.linalg.eigvalsh(np.atleast_2d(covariance))
+    return variances[variances > 0]
+
+
+def _share_left_on_a_blob(variances: Array, k: int) -> float:
+    """Return the least share of its cost that k centres leave of a normal blob.
+
+    This is Shannon's rate-distortion bound. The centres are spent on the longest axes, and bring
+    them down to one level of variance.
+    """
+    if not len(variances):
+        return 0.0
+    logs = np.log(np.sort(variances)[::-1])
+    n_axes = np.arange(1, len(logs) + 1)
+    level = np.exp((logs.cumsum() - 2 * math.log(k)) / n_axes).max()
+    return float(np.minimum(variances, level).sum() / variances.sum())
 
 
 def _suggested_share(sample: Points, centers: Array) -> float | None:

@@ -48,3 +48,14 @@ def test_one_blob_with_scattered_rows(width):
     summary.add(np.vstack([rng.normal(size=(9700, width)), rng.uniform(-200, 200, (300, width))]))
     choice = choose(summary)
     assert (choice.n_clusters, choice.outlier_fraction) == (1, pytest.approx(0.032, abs=0.004))
+
+
+def test_glitches_do_not_make_one_cluster_of_rows_with_no_elbow():
+    """The rows lie along a loop, so each centre gains alike, and far more than on a blob."""
+    rng = np.random.default_rng(0)
+    angles = rng.uniform(0, 4 * np.pi, 4000)
+    rows = np.column_stack([np.cos(angles), np.sin(angles), np.cos(2 * angles), np.sin(2 * angles)])
+    rows += rng.normal(0, 0.1, rows.shape)
+    assert choose(summary_of(rows, 8)).n_clusters is None
+    rows[::400, 0] = 9999
+    assert choose(summary_of(rows, 8)).n_clusters is None
