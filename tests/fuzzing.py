@@ -23,6 +23,7 @@ from pathlib import Path
 import numpy as np
 
 from tests.helpers import bags, blobs, dicts, learned
+from tests.streaming.files.test_log_formats import DECLARED, NESTED
 from tests.streaming.files.test_reading import SAVED, VECTORS, npy, parquet
 from trimstream.core import Clustering
 from trimstream.core._clustering.result import clustering_document
@@ -50,6 +51,10 @@ TABLES = [
     npy(blobs(9)),
     parquet(VECTORS),
     "\n".join(map(json.dumps, VECTORS)).encode(),
+    *(text.encode() for text in DECLARED.values()),
+    parquet(NESTED),
+    "".join(json.dumps(record) + "\n" for record in NESTED).encode(),
+    b"a,b\n97 ms,1.5 GiB\n105 ms,2 GiB\n",
     b"1 qid:3 2:1.5 9:-2\n0 1:1\n",
 ]
 

@@ -172,7 +172,7 @@ class TimeReader:
             if _look_like_dates(sample, form, _EARLIEST_DOUBTFUL):
                 self._doubt_seconds(numbers, form, example)
                 return "s"
-        size = np.median(np.abs(sample))
+        size = np.quantile(np.abs(sample), 0.5, method="lower")  # A mean of two could overflow.
         units = (unit for unit, count in _PER_SECOND.items() if size < _TOO_MANY_SECONDS * count)
         unit = next(units, "s")  # What is too large for all of them is no time.
         if unit != "s":
