@@ -6,10 +6,14 @@ Its oddness is its squared distance from a cluster over that cluster's own sprea
 
 A row with gaps is measured by the values that it has. For each gap, its distance from a cluster
 gains an even share of that cluster's spread, as the cluster's own rows do on average.
+
+A column that has never varied has no unit. Any change in it counts as its limit in `Units`, and for
+more as the change grows beside the column's value.
 """
 
 from __future__ import annotations
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -21,9 +25,11 @@ from .._rows.units import Units
 # The share of the weight that remoteness averages over. A new mode is an outlier until it has
 # about this much, so a lower share hides bursts, and a higher one flags small, ordinary clusters.
 _NEAREST_SHARE = 0.2
+# A constant that is smaller than this is 0, and changes in it are measured beside 1.
+_LEAST_SIZE = 1e-150
 
 # A kernel call costs more with each array that it takes, so a few arrays hold several things.
-_ORIGINS, _FACTORS, _LIMITS, _FIRST_CENTER = range(4)  # the lines of the geometry
+_ORIGINS, _FACTORS, _LIMITS, _GROWTHS, _FIRST_CENTER = range(5)  # the lines of the geometry
 _SHARES, _SPREADS = range(2)  # the lines of the statistics
 _REMOTENESS, _ODDNESS, _ROW, _DISTANCES, _PARTS = range(5)  # the lines of the scratch
 _N_SCRATCH_LINES = 5
@@ -48,14 +54,26 @@ class Landscape:
     """Clusters in standardised units, each with its share of the weight and its spread."""
 
     def __init__(
-        self, units: Units, centers: Array, shares: Array, spreads: Array, n_rows: float
+        self,
+        units: Units,
+        centers: Array,
+        shares: Array,
+        spreads: Array,
+        n_rows: float,
+        grades_changes: bool = True,
     ) -> None:
         self.units = units
         self.centers = centers
         self.shares = shares
         self.spreads = spreads
         self.n_rows = n_rows  # how many rows it was found from
-        self._geometry = in_lanes(np.vstack([units.origins, units.factors, units.limits, centers]))
+        self.grades_changes = grades_changes  # those of format version 2 do not
+        growths = np.zeros(len(units.origins))
+        if grades_changes:
+            sizes = np.where(abs(units.origins) > _LEAST_SIZE, abs(units.origins), 1.0)
+            growths = np.where(units.lengths == 0, 1 / sizes, 0.0)
+        lines = [units.origins, units.factors, units.limits, growths, centers]
+        self._geometry = in_lanes(np.vstack(lines))
         self._statistics = np.array([shares, spreads])
         self._row_shape = (1, centers.shape[1])
         self._scratch_shape = (_N_SCRATCH_LINES, max(self._geometry.shape[1], len(centers)))
@@ -101,7 +119,7 @@ class Landscape:
 @kernel
 def _measure(
     rows: Array,  # (n, d), read
-    geometry: Array,  # (3 + k, d in whole lanes), read
+    geometry: Array,  # (4 + k, d in whole lanes), read
     statistics: Array,  # (2, k), read
     new_distance: float,  # is added to every squared distance
     scratch: Array,  # (5, at least k and d in whole lanes), written; it ends with the last row
@@ -114,12 +132,14 @@ def _measure(
     for feature in range(geometry.shape[1]):
         scratch[_ROW, feature] = 0.0
     for row in range(len(rows)):
-        # Bring the row into units, just as `Units.applied` does.
+        # Bring the row into units as `Units.applied` does, but with limits that grow.
         n_gaps = 0
         for feature in range(rows.shape[1]):
             deviation = rows[row, feature] - geometry[_ORIGINS, feature]
             value = deviation * geometry[_FACTORS, feature]
             limit = geometry[_LIMITS, feature]
+            if abs(value) > limit:
+                limit *= 1 + math.log1p(abs(deviation) * geometry[_GROWTHS, feature])
             scratch[_ROW, feature] = np.float32(max(-limit, min(value, limit)))
             if np.isnan(value):
                 scratch[_ROW, feature] = np.nan

@@ -29,6 +29,7 @@ def scorer_document(scorer: Scorer) -> Document:
         "shares": landscape.shares,
         "spreads": landscape.spreads,
         "n_rows": landscape.n_rows,
+        "grades_changes": landscape.grades_changes,
         "blend": tuple(scorer.blend),
         "threshold": scorer.threshold.squared_score,
         "unjudged": scorer.features.unjudged,
@@ -45,10 +46,12 @@ def scorer_from(document: Document, features: Features, n_threads: int | None) -
     shares = amounts(document["shares"], n_clusters)
     spreads = amounts(document["spreads"], n_clusters)
     require((abs(units.limits) < _LARGEST_IN_UNITS).all(), _MALFORMED)
+    require((units.factors > 0).all(), _MALFORMED)
     require((spreads > _LEAST_SPREAD).all(), _MALFORMED)
     (n_rows,) = amounts(np.array([document["n_rows"]], float), 1).tolist()
     blend = Blend._make(amounts(np.array(document["blend"], float), len(Blend._fields)).tolist())
-    landscape = Landscape(units, centers, shares, spreads, n_rows)
+    grades_changes = bool(document.get("grades_changes"))
+    landscape = Landscape(units, centers, shares, spreads, n_rows, grades_changes)
     known_features = with_unjudged(replace(features, names=features.names[:width]), document)
     # In version 2 the blend was already divided by the threshold.
     threshold = Threshold(float(document.get("threshold", 1.0)))

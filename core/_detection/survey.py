@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from .._kernels.jit import Array
 from .._kernels.sums import totals
 from .._kernels.threads import threads
 from .._rows.units import Units
@@ -14,6 +15,7 @@ from .._summary.summariser import Summariser
 from .blend import Blend
 from .landscape import Landscape
 from .scorer import Scorer
+from .tail import Tail
 from .threshold import Threshold
 
 MOST_CLUSTERS = 32  # half or twice as many rank rows about as well
@@ -57,7 +59,8 @@ def _scorer(state: State, n_new_rows: int, n_threads: int | None) -> Scorer | No
     n_clusters = min(_FEWEST_CLUSTERS + round(n_rows) // _ROWS_FOR_A_CLUSTER, MOST_CLUSTERS)
     coordinator = Coordinator(snapshot.seen(), _TRIMMED_SHARE * total_weight, state.rng())
     solution = coordinator.solve(n_clusters, _EFFORT)
-    landscape = _landscape(solution, units, total_weight, n_rows)
+    ordinary = _ordinary(sample, units)
+    landscape = _landscape(solution, ordinary, units, total_weight, n_rows)
 
     # The sampled rows are measured as later ones will be, with their gaps.
     features = snapshot.view.judged(state.features)
@@ -65,9 +68,7 @@ def _scorer(state: State, n_new_rows: int, n_threads: int | None) -> Scorer | No
     blend = Blend.fitted(measures, sample.weights, total_weight)
     squares = blend.squared_score(measures.remoteness, measures.oddness)
     share = state.settings.outlier_fraction
-    threshold = Threshold.fitted(
-        squares, measures.remoteness, sample.weights, solution.labels, share
-    )
+    threshold = Threshold.fitted(squares[ordinary], sample.weights[ordinary], share)
     return Scorer(landscape, blend, threshold, features, n_threads)
 
 
@@ -76,13 +77,27 @@ def _warm_up_rows(sample: Points, units: Units) -> int:
     return _WARM_UP_ROWS if n_varied >= _WARM_UP_ROWS / 2 else _WARM_UP_ROWS_IF_ALIKE
 
 
-def _landscape(solution: Solution, units: Units, total_weight: float, n_rows: float) -> Landscape:
+def _ordinary(sample: Points, units: Units) -> Array:
+    """Whether each row is not among those that stand apart, as a burst or a glitch does.
+
+    Those neither raise the threshold, nor earn a cluster that would make their like ordinary.
+    """
+    squares = np.square(units.applied(sample.rows), dtype=float)
+    distances = np.sqrt(np.nansum(squares, axis=1))
+    return np.asarray(distances < Tail.of(distances, sample.weights).start_of_those_apart())
+
+
+def _landscape(
+    solution: Solution, ordinary: Array, units: Units, total_weight: float, n_rows: float
+) -> Landscape:
     n_clusters, width = solution.centers.shape
-    kept_shares = solution.kept / total_weight
+    kept_shares = np.where(ordinary, solution.kept, 0.0) / total_weight
     clusters = totals(solution.labels, kept_shares, solution.distances, n_clusters)
     prior_share = _PRIOR_ROWS / n_rows
     prior_cost = prior_share * clusters.costs.sum()
     spreads = (clusters.costs + prior_cost) / (clusters.weights + prior_share)
     spreads += _LEAST_SPREAD * max(width, 1)
     shares = clusters.weights / clusters.weights.sum()
-    return Landscape(units, solution.centers, shares, spreads, max(n_rows, _WARM_UP_ROWS))
+    held = shares > 0
+    n_rows = max(n_rows, _WARM_UP_ROWS)
+    return Landscape(units, solution.centers[held], shares[held], spreads[held], n_rows)

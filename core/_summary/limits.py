@@ -73,6 +73,10 @@ _SHORTEST_FADING_CHUNK = 4096
 _RADIUS_SAMPLE = 3
 # A multiple of the size, for a small summary. Each solve goes over the sample.
 _SMALL_SAMPLE = 2
+# But a small share raises it, up to the second multiple, so that this many sampled rows lie beyond
+# the detector's threshold. With a handful, the flagged share would often be off by a factor of 3.
+_SAMPLED_OUTLIERS = 20
+_LARGEST_SMALL_SAMPLE = 10
 # The mean of n rows costs about 1 / n more than the true one, so this leaves a thousandth.
 _SAMPLE_FOR_A_CLUSTER = 1024
 # A coded row has one byte for each value, and these for its step, owner, weight and tier.
@@ -140,7 +144,7 @@ def dense_limits(settings: Settings, width: int) -> Limits:
     if settings.small:
         size = _size(settings, _SMALL_SIZE, n_fitting)
         chunk = _SMALL_CHUNK * size
-        sample = _SMALL_SAMPLE * size
+        sample = _small_sample(settings, size, width)
     else:
         size = _size(settings, _USUAL_SIZE, n_fitting)
         chunk = _dense_chunk(size, n_fitting)
@@ -252,6 +256,16 @@ def _dense_sample(settings: Settings, size: int, width: int) -> int:
     absolute_ceiling = max(_SAMPLE_BYTES, _SAMPLE_FOR_A_REPRESENTATIVE * size * width)
     n_bytes = min(relative_ceiling, absolute_ceiling)
     return min(wanted, n_bytes // (value_bytes + _SAMPLED_ROW_BYTES))
+
+
+def _small_sample(settings: Settings, size: int, width: int) -> int:
+    """As many rows as a detector's threshold wants, as far as they fit."""
+    least = _SMALL_SAMPLE * size
+    if settings.outlier_fraction == 0:  # its threshold is no quantile
+        return least
+    wanted = min(_SAMPLED_OUTLIERS / settings.outlier_fraction, _LARGEST_SMALL_SAMPLE * size)
+    n_fitting = _SAMPLE_BYTES // (_sampled_bytes(settings, width) + _SAMPLED_ROW_BYTES)
+    return max(least, min(int(wanted), n_fitting))
 
 
 def _sampled_bytes(settings: Settings, width: int) -> int:
