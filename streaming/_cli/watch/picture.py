@@ -28,6 +28,7 @@ _WIDTH_INCHES = 10
 _PANEL_INCHES = 1.35
 _MARGIN_INCHES = 1.1
 _MAX_NAME = 70
+_NARROW_RATIO = 50  # Scores within it have too few powers of ten for ticks.
 _CURVE_STYLE: dict[str, Any] = {"color": "#1f4e79", "linewidth": 0.7}
 _THRESHOLD_STYLE: dict[str, Any] = {"color": "black", "linewidth": 0.7, "linestyle": "--"}
 # The edge keeps an incident of one row in sight.
@@ -110,7 +111,10 @@ def _draw_score(panel: Axes, places: Array, timeline: Timeline) -> None:
     panel.axhline(1, **_THRESHOLD_STYLE)
     panel.set_yscale("log")
     panel.yaxis.set_major_formatter("{x:g}")
-    panel.yaxis.set_minor_formatter(ticker.LogFormatter(minor_thresholds=(1, 0.4)))
+    panel.yaxis.set_minor_formatter(ticker.NullFormatter())
+    bottom, top = panel.get_ylim()
+    if top < _NARROW_RATIO * bottom:
+        panel.yaxis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5)))
     panel.margins(x=0.01)
     title = "score"
     if timeline.measures.rows_in_a_bin > 1:
