@@ -11,6 +11,7 @@ from trimstream.core._seam import Names
 
 from ._assigner import Assigner, Assignment, Model
 from ._elements import checked_features, count_rows, is_pair, key_type
+from ._prism import check_side_input
 from ._rejects import Reject, WithRejects, not_a_pair, reported, results_of
 
 # The index of a pane in its window, and what was fitted: a `Clustering`, or a key and one.
@@ -36,6 +37,7 @@ class AssignClusters(WithRejects):
 
     def expand(self, rows: beam.PCollection) -> Any:
         if isinstance(self._model, beam.PCollection):
+            check_side_input(self._model)
             panes = self._model | "Number the panes" >> beam.Map(_numbered)
             assign = beam.ParDo(_AssignByPanes(self._features), beam.pvalue.AsList(panes))
             result_type = _result_type(self._model)

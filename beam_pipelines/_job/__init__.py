@@ -1,5 +1,6 @@
 """The ready job: files in, and a model file out that `RobustKMeans` goes on learning from."""
 
+import argparse
 import sys
 from collections.abc import Sequence
 from typing import Any
@@ -7,6 +8,9 @@ from typing import Any
 import apache_beam as beam
 from apache_beam.metrics import MetricsFilter
 
+from trimstream.streaming._terminal import say
+
+from .failures import cause_of
 from .flags import beam_options, parser
 from .pipeline import build
 from .places import check_places, finish_outputs, version_of
@@ -22,24 +26,34 @@ def main(argv: Sequence[str] | None = None) -> int:
     if wants_clusters == arguments.detector:  # both or neither
         job_parser.error("give either --n_clusters or --detector")
     try:
-        options = beam_options(beam_flags)
-        notes = check_places(arguments, options)
-        pipeline = beam.Pipeline(options=options)
-        notes += build(pipeline, arguments)
-        for note in notes:
-            print(f"note: {note}", file=sys.stderr)
-        old_version = version_of(arguments.output)
-        result = pipeline.run()
-        result.wait_until_finish()
-        finish_outputs(arguments, old_version)
-    except (ValueError, OSError) as error:
-        print(f"error: {error}", file=sys.stderr)
+        _run(arguments, beam_flags)
+    except Exception as error:  # each runner has types of its own
+        if sys.flags.dev_mode:
+            raise
+        say(f"error: {cause_of(error)}")
         return 1
     except KeyboardInterrupt:
-        print("interrupted", file=sys.stderr)
+        say("interrupted")
         return _INTERRUPTED
-    print(f"wrote {arguments.output}{_row_counts(result)}", file=sys.stderr)
     return 0
+
+
+def _run(arguments: argparse.Namespace, beam_flags: list[str]) -> None:
+    options = beam_options(beam_flags)
+    notes = check_places(arguments, options)
+    job = build(beam.Pipeline(options=options), arguments)
+    for note in notes + job.notes:
+        say(f"note: {note}")
+    old_version = version_of(arguments.output)
+    results = [_finished(pipeline) for pipeline in job.pipelines]
+    finish_outputs(arguments, old_version)
+    say(f"wrote {arguments.output}{_row_counts(results[0])}")
+
+
+def _finished(pipeline: beam.Pipeline) -> Any:
+    result = pipeline.run()
+    result.wait_until_finish()
+    return result
 
 
 def _row_counts(result: Any) -> str:
@@ -54,5 +68,5 @@ def _row_counts(result: Any) -> str:
 
 
 def _total(counters: Sequence[Any], name: str) -> int:
-    """Beam keeps a counter apart for each step."""
-    return sum(counter.result for counter in counters if counter.key.metric.name == name)
+    """Beam keeps a counter apart for each step. On Prism, one that stayed at 0 has no result."""
+    return sum(counter.result or 0 for counter in counters if counter.key.metric.name == name)

@@ -72,6 +72,7 @@ def beam_options(flags: list[str]) -> PipelineOptions:
             flags = [*flags, "--dask_partition_size=1"]  # or one worker gets up to 128 parts
     # Beam would fetch 16 MiB at each seek, and our readers know better. The user's flag wins.
     flags = [f"--gcs_read_buffer_size_bytes={MIN_FETCH}", *flags]
+    flags = ["--prism_log_level=warn", *flags]  # or Prism reports on its progress
     options = PipelineOptions([*flags, f"--runner={runner}"])
     # Beam itself would only log these, and go on.
     unknown = _unknown_flags(options) + _stray_words(flags)

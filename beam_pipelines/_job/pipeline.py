@@ -1,18 +1,27 @@
 """The job's graph: read the parts, summarise, save the model, and label."""
 
 import argparse
+from typing import NamedTuple
 
 import apache_beam as beam
 from apache_beam.pvalue import AsSingleton
 
 from trimstream.streaming._files import Options, check_outputs, reading_options
 
-from .._fit import merged_tallies
 from .._recipe import Recipe
 from .files import inputs_of
+from .lanes import in_each, lanes_of, tally_of
 from .outputs import shards_at
 from .parts import Part, Plan, plan_parts
-from .steps import has_fixed_columns, label_part, read_part, save_model, solve, with_options
+from .steps import (
+    has_fixed_columns,
+    label_part,
+    load_model,
+    read_part,
+    save_model,
+    solve,
+    with_options,
+)
 from .stores import normalised
 
 # In bytes. A smaller `--part_size` counts as this, since each part opens its file anew and gets
@@ -23,27 +32,46 @@ _MIN_PART_SIZE = 1024
 _HEAD_SIZE = 2**20
 
 
-def build(pipeline: beam.Pipeline, arguments: argparse.Namespace) -> list[str]:
-    """Add the job to `pipeline`, and return the notes on its files."""
+class Job(NamedTuple):
+    pipelines: list[beam.Pipeline]  # to be run in turn
+    notes: list[str]  # on the files
+
+
+def build(pipeline: beam.Pipeline, arguments: argparse.Namespace) -> Job:
+    """Add the job to `pipeline`. Only on Dask does it need a second one."""
     recipe = _checked_recipe(arguments)
     options = reading_options(arguments)._replace(head_size=_HEAD_SIZE)
     plan = _checked_plan(arguments, options)
     if has_fixed_columns(plan.features, recipe.missing):
         recipe = recipe._replace(features=plan.features)
 
-    parts = pipeline | "Parts" >> beam.Create(plan.parts)
+    lanes = lanes_of(pipeline, plan.parts, arguments.method)
     reading = (options, plan.features, recipe.missing, arguments.rejects, plan.remarks)
-    blocks = parts | "Read" >> beam.FlatMap(with_options, pipeline.options, read_part, *reading)
-    tallied = merged_tallies(blocks, recipe, arguments.method, keyed=False)
+    read = beam.FlatMap(with_options, pipeline.options, read_part, *reading)
+    tally = tally_of(in_each(lanes, "Read", read), recipe, arguments.method)
     # Two attempts at a solve may differ. A runner keeps just one as a side input, so every attempt
     # at saving writes the same model, and that model labels the rows.
-    solution = AsSingleton(tallied.tallies | "Solve" >> beam.Map(solve, arguments.seed))
+    solution = AsSingleton(tally | "Solve" >> beam.Map(solve, arguments.seed))
     output = pipeline | "Output" >> beam.Create([arguments.output])
     saved = output | "Save" >> beam.Map(with_options, pipeline.options, save_model, solution)
-    if arguments.labelled:
-        labelling = (options, AsSingleton(saved), arguments.labelled)
-        parts | "Label" >> beam.Map(with_options, pipeline.options, label_part, *labelling)
-    return plan.notes
+    pipelines = [pipeline]
+    if not arguments.labelled:
+        return Job(pipelines, plan.notes)
+
+    if _computes_side_inputs_anew(pipeline):
+        later = beam.Pipeline(pipeline.runner, pipeline.options)
+        pipelines.append(later)
+        lanes = lanes_of(later, plan.parts, arguments.method)
+        output = later | "Output" >> beam.Create([arguments.output])
+        saved = output | "Load" >> beam.Map(with_options, pipeline.options, load_model)
+    labelling = (options, AsSingleton(saved), arguments.labelled)
+    in_each(lanes, "Label", beam.Map(with_options, pipeline.options, label_part, *labelling))
+    return Job(pipelines, plan.notes)
+
+
+def _computes_side_inputs_anew(pipeline: beam.Pipeline) -> bool:
+    """Dask does so for any bundle that starts late, whose labels would be another model's."""
+    return type(pipeline.runner).__name__ == "DaskRunner"  # importing it would need Dask
 
 
 def _checked_recipe(arguments: argparse.Namespace) -> Recipe:

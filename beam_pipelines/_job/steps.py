@@ -141,6 +141,16 @@ def save_model(path: str, solution: Solution) -> Clustering | bytes:
     return solution.clustering
 
 
+def load_model(path: str) -> Clustering | bytes:
+    """What `save_model` returned, from the file that it wrote."""
+    with FileSystems.open(path, compression_type="uncompressed") as stream:
+        content = bytes(stream.read())
+    model = open_saved(content)
+    if isinstance(model, LiveClusterer):
+        return model.clustering
+    return content
+
+
 def label_part(part: Part, options: Options, saved: Clustering | bytes, prefix: str) -> None:
     """Write the part's rows with their labels and scores. `saved` comes from `save_model`."""
     fitted = open_saved(saved) if isinstance(saved, bytes) else saved

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import apache_beam as beam
 import numpy as np
 from apache_beam.options.pipeline_options import PipelineOptions
+from apache_beam.runners.portability import portable_runner
 
 IN_PROCESS = ["--runner=FnApiRunner"]
 TWO_PROCESSES = [*IN_PROCESS, "--direct_running_mode=multi_processing", "--direct_num_workers=2"]
@@ -42,6 +43,11 @@ def run(build, flags=IN_PROCESS):
         result.wait_until_finish()
         pairs = [pickle.loads(path.read_bytes()) for path in Path(folder).iterdir()]
     return Outcome([[v for i, v in pairs if i == index] for index in range(len(tagged))], result)
+
+
+def ran_on_prism(result):
+    """`make test-runners` sends these tests to Prism, the only portable runner that they meet."""
+    return isinstance(result, portable_runner.PipelineResult)
 
 
 def blocks_of(pipeline, rows, n_blocks, folder):

@@ -19,7 +19,7 @@ from apache_beam.testing.test_stream import TestStream as Stream
 from apache_beam.transforms import trigger, window
 from numpy.testing import assert_allclose
 
-from tests.beam_pipelines.running import STREAMING, run
+from tests.beam_pipelines.running import STREAMING, ran_on_prism, run
 from tests.helpers import bags, blobs, dicts, learned
 from trimstream.beam_pipelines import (
     AssignClusters,
@@ -80,8 +80,11 @@ def test_the_latest_pane_that_has_rows_wins():
         panes = rows | FitClusters(1, 0)
         return panes, rows | AssignClusters(panes)
 
-    panes, assigned = run(build, STREAMING).outputs
-    assert sorted(pane.weights.sum() for pane in panes) == [0, 2, 5]
+    outcome = run(build, STREAMING)
+    panes, assigned = outcome.outputs
+    # The window ends with an empty pane, which Prism leaves out.
+    expected = [2, 5] if ran_on_prism(outcome.result) else [0, 2, 5]
+    assert sorted(pane.weights.sum() for pane in panes) == expected
     assert {(own.row["x"], own.label) for own in assigned} == {(0, -1), (100, 0)}
 
 

@@ -3,18 +3,22 @@
 import os
 import time
 from contextlib import suppress
+from functools import partial
 
 import apache_beam as beam
 import numpy as np
 import pytest
 from apache_beam.runners.pipeline_utils import validate_pipeline_graph
+from apache_beam.testing.test_stream import TestStream as Replay
+from apache_beam.transforms import trigger, window
 from apache_beam.transforms.environments import DockerEnvironment
 from distributed import LocalCluster, default_client
 
 from benchmarks.hard_streams import scatter
-from tests.beam_pipelines.running import IN_PROCESS, TWO_PROCESSES, blocks_of, run
+from tests.beam_pipelines import backfill
+from tests.beam_pipelines.running import IN_PROCESS, STREAMING, TWO_PROCESSES, blocks_of, run
 from tests.helpers import blobs, cost_ratio
-from trimstream.beam_pipelines import FitClusters, _job
+from trimstream.beam_pipelines import AssignClusters, FitClusters, _job
 from trimstream.beam_pipelines._summarise import SummariseAll
 from trimstream.streaming import RobustKMeans
 
@@ -81,6 +85,48 @@ def test_the_job_on_dask(dask_flags, tmp_path):
     assert _job.main(job_flags(tmp_path, dask_flags[0], "--runner=DaskRunner")) == 0
     assert RobustKMeans.load(tmp_path / "model").summary.total_weight == 3000
     assert sum(len(path.read_text().splitlines()) - 1 for path in tmp_path.glob("lab*")) == 3000
+
+
+@pytest.mark.parametrize("runner", ["bundles", "dask"])
+def test_the_job_outlives_a_failure_in_each_step(runner, request, tmp_path, monkeypatch):
+    """On Dask, the worker's whole process dies."""
+    flags = ["--runner=BundleBasedDirectRunner"]
+    failure = backfill.raise_error
+    if runner == "dask":
+        flags = [request.getfixturevalue("dask_flags")[0], "--runner=DaskRunner"]
+        failure = partial(os._exit, 1)
+    steps = ["read_part", "label_part"]
+    markers = [backfill.fail_once(monkeypatch, tmp_path, step, failure) for step in steps]
+    assert _job.main([*backfill.write_input(tmp_path), *flags]) == 0
+    assert all(marker.exists() for marker in markers)
+    backfill.check_outputs(tmp_path)
+
+
+def test_the_job_reads_and_labels_in_two_processes(tmp_path, monkeypatch, capsys):
+    def witnessed(work):
+        def step(*arguments):
+            (tmp_path / f"{work.__name__} {os.getpid()}").touch()
+            return work(*arguments)
+
+        return step
+
+    for name in "read_part", "label_part":
+        monkeypatch.setattr(_job.pipeline, name, witnessed(getattr(_job.pipeline, name)))
+    assert _job.main([*backfill.write_input(tmp_path), *TWO_PROCESSES]) == 0
+    assert f"{backfill.N_GOOD:,} rows learned, 40 skipped" in capsys.readouterr().err
+    assert len(list(tmp_path.glob("read_part *"))) == len(list(tmp_path.glob("label_part *"))) == 2
+    backfill.check_outputs(tmp_path)
+
+
+def test_the_panes_of_a_global_window_label_rows_where_prism_refuses():
+    def build(pipeline):
+        replay = Replay().add_elements([{"x": 1}, {"x": 3}]).advance_watermark_to_infinity()
+        every_two = trigger.Repeatedly(trigger.AfterCount(2))
+        mode = trigger.AccumulationMode.ACCUMULATING
+        rows = pipeline | replay | beam.WindowInto(window.GlobalWindows(), every_two, mode)
+        return rows | AssignClusters(rows | FitClusters(1, 0))
+
+    assert [assignment.label for assignment in run(build, STREAMING).outputs[0]] == [0, 0]
 
 
 @pytest.mark.parametrize("method", ["merge", "kmeans||"])

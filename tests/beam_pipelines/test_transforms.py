@@ -70,7 +70,7 @@ def test_rows_in_are_the_weight_plus_the_rejects(method):
     assert (weight(found), sum(reject.n_rows for reject in rejects)) == (299, 11)
     assert (outcome.counter("rows_read"), outcome.counter("rows_rejected")) == (310, 11)
     reasons = [reject.reason for reject in rejects]
-    assert reasons.count("feature 1 is nan, not a finite number") == 2
+    assert sum(reason.startswith("feature 1 is nan, not a finite") for reason in reasons) == 2
     assert reasons.count("expected 2 features, got 5 (unexpected 2, 3, 4)") == 4
 
 
