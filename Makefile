@@ -6,7 +6,15 @@ SOURCES := $(sort $(shell find core streaming beam_pipelines -name '*.py'))
 STAMP := .venv/installed-$(firstword $(shell echo $(SOURCES) | cksum))
 INSTALL := $(BIN)/pip install --quiet --config-settings editable_mode=strict --editable
 
-.PHONY: demo test lint api bench paper clean
+PRISM_VERSION := v2.78.0
+PRISM := build/prism-$(PRISM_VERSION)/prism
+ON_PRISM := tests/runners/isolated $(BIN)/python -m pytest -q -p tests.runners.on_prism --prism=$(PRISM) \
+	-o faulthandler_timeout=900 -o faulthandler_exit_on_timeout=true \
+	tests/runners/test_*.py tests/beam_pipelines/test_transforms.py tests/beam_pipelines/test_rules.py \
+	tests/beam_pipelines/test_units_and_gaps.py tests/beam_pipelines/job/test_job.py \
+	tests/beam_pipelines/job/test_options.py
+
+.PHONY: demo test test-runners lint api bench paper clean
 
 demo: $(STAMP)-base
 	$(BIN)/python examples/shuttle.py
@@ -14,6 +22,10 @@ demo: $(STAMP)-base
 test: $(STAMP)-test
 	$(BIN)/pytest -q -n 2 --dist loadfile
 	NUMBA_BOUNDSCHECK=1 NUMBA_CACHE_DIR=build/boundscheck $(BIN)/pytest -q tests/core/kernels tests/core/solver tests/core/summary
+
+test-runners: $(STAMP)-test $(PRISM)
+	$(ON_PRISM) --runner=PrismRunner
+	$(ON_PRISM) --runner=DirectRunner
 
 lint: $(STAMP)-test
 	$(BIN)/ruff check .
@@ -33,6 +45,9 @@ paper: $(STAMP)-bench
 clean:
 	rm -rf build *.egg-info .venv/installed-*
 	find core -name __pycache__ -prune -exec rm -r {} +
+
+$(PRISM):
+	GOBIN='$(CURDIR)/$(@D)' go install github.com/apache/beam/sdks/v2/go/cmd/prism@$(PRISM_VERSION)
 
 $(BIN)/pip:
 	$(PYTHON) -m venv .venv
