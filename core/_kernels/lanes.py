@@ -193,6 +193,19 @@ def add_product(_: Any, total: Any, left: Any, right: Any) -> _Typed:
 
 
 @intrinsic
+def add_squared_offset(_: Any, total: Any, values: Any, center: Any) -> _Typed:
+    """`total + (values - center) ** 2`, where `center` is one number."""
+
+    def generate(_: Any, builder: Any, __: Any, arguments: Any) -> Any:
+        total, values, center = arguments
+        offsets = builder.fsub(values, llvm.repeat(builder, center, values.type.count))
+        name = f"llvm.fmuladd.{llvm.suffix(total.type)}"
+        return llvm.call(builder, name, total.type, offsets, offsets, total)
+
+    return total(total, values, center), generate
+
+
+@intrinsic
 def lane_sum(_: Any, lanes: Any) -> _Typed:
     """The sum of the lanes, always added in the same order."""
 

@@ -9,6 +9,8 @@ import numpy as np
 from .._kernels.distances import n_neighbours, nearby, nearest, search_work
 from .._kernels.forms import Matrix, beyond, paired_distances
 from .._kernels.jit import Array
+from .._kernels.narrow import NarrowRows
+from .._kernels.sparse import Sparse
 from .._kernels.rows import Coded, doubles
 from .._kernels.sums import dot, means
 from .._kernels.trimming import cutoff, trim
@@ -29,9 +31,9 @@ _NEARBY_ROWS_PER_CENTER = 32
 # Points that are at most this many times the size of a part are used as they are. Drawing from
 # them would add noise, and save little time.
 _PART_SLACK = 1.3
-# A part with fewer values than this, 4 MiB as doubles, is decoded once and not in every pass.
-# Larger ones keep their compact form, which takes less memory and less of the cache.
-_MAX_DECODED_VALUES = 2**19
+# Points with fewer values than this, 8 MiB as doubles, are decoded and laid out once for all the
+# passes. More keep their compact form, which takes less memory and less of the cache.
+_MAX_NARROW_VALUES = 2**20
 
 
 class Solution(NamedTuple):
@@ -73,6 +75,23 @@ class Objective(NamedTuple):
     budget: float
     ceiling: float = np.inf  # a point beyond this distance pulls no centre, even past the budget
     metric: Metric = EUCLIDEAN
+    narrow: NarrowRows | None = None  # the points' rows, if `for_many_passes` has laid them out
+
+    def for_many_passes(self) -> Objective:
+        """The same objective, with small dense points laid out for quicker passes."""
+        points = self.points
+        is_small = points.size * points.rows.shape[1] <= _MAX_NARROW_VALUES
+        if isinstance(points.rows, Sparse) or not is_small or not self.metric.has_means:
+            return self._replace(narrow=None)
+        rows = doubles(points.rows)
+        narrow = NarrowRows.of(rows, origin=rows[points.weights.argmax()])
+        return self._replace(points=points._replace(rows=rows), narrow=narrow)
+
+    def nearest(self, centers: Array) -> tuple[Array, Array]:
+        """Each point's label and its distance, without its spread."""
+        if self.narrow is not None:
+            return self.narrow.nearest(centers)
+        return self.metric.nearest(self.points.rows, centers)
 
     def evaluate(self, centers: Array, hints: Array | None = None) -> Solution:
         """Label the points, and leave out the farthest.
@@ -142,9 +161,7 @@ class Objective(NamedTuple):
         # With the same total weight, the same budget applies.
         weights = weights * (points.weight / weights.sum())
         part = points.take(drawn)._replace(weights=weights)
-        if part.size * part.rows.shape[1] < _MAX_DECODED_VALUES:
-            part = part._replace(rows=doubles(part.rows))
-        return self._replace(points=part)
+        return self._replace(points=part).for_many_passes()
 
     def _mass_for_part(self, guide: Solution | None) -> Array:
         """Each point's chance to be drawn for a part, up to a common factor."""
@@ -159,6 +176,8 @@ class Objective(NamedTuple):
 
     def _next_step(self, solution: Solution) -> tuple[Matrix, float]:
         """The best centres for the present labels, and the cost that moving there would save."""
+        if self.narrow is not None and self.metric is EUCLIDEAN:
+            return self.narrow.step(solution.kept, solution.labels, solution.centers)
         centroids = means(self.points.rows, solution.kept, solution.labels, solution.centers)
         targets = self.metric.centers_for(centroids)
         # A cluster costs its weight times its centre's distance from its mean, plus a constant.
@@ -172,6 +191,8 @@ class Objective(NamedTuple):
 
         Coded rows are inexact anyway, so among many centres they try only those near their hint.
         """
+        if self.narrow is not None:
+            return self.narrow.nearest(centers)
         rows = self.points.rows
         if not isinstance(rows, Coded) or not _nearby_is_quicker(len(rows), len(centers)):
             return self.metric.nearest(rows, centers, self.ceiling)

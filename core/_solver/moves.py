@@ -64,7 +64,7 @@ class Moves(NamedTuple):
         n_spares = min(
             self.n_clusters + 2, _FRESH_SPARES + self.n_clusters // _CLUSTERS_PER_FRESH_SPARE
         )
-        seeds = penalty_seeding(points, self.n_clusters + n_spares, penalty, self.rng)
+        seeds = penalty_seeding(points, self.n_clusters + n_spares, penalty, self.rng, nearest=self.objective.nearest)
         return self._from_crowd(seeds, _CAUTIOUS_BIAS)
 
     def reseeded(self, solution: Solution, factor: float = _USUAL_PENALTY_FACTOR) -> Solution:
@@ -79,7 +79,7 @@ class Moves(NamedTuple):
         # A solution's distances include the spreads, but seeding takes them without.
         distances = np.maximum(solution.distances - points.spreads, 0.0)
         n_seeds = n_missing + n_spares
-        seeds = penalty_seeding(points, n_seeds, penalty, self.rng, distances=distances)
+        seeds = penalty_seeding(points, n_seeds, penalty, self.rng, distances=distances, nearest=self.objective.nearest)
         crowd = join_rows([solution.centers, seeds])
         return cheapest(solution, self._from_crowd(crowd, self._random_bias()))
 

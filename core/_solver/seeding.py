@@ -1,6 +1,7 @@
 """k-means++ seeding with penalties: the paper's Algorithm 2, and with Θ = ∞ its Algorithm 1."""
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -29,6 +30,7 @@ def penalty_seeding(
     distances: Array | None = None,
     metric: Metric = EUCLIDEAN,
     n_batches: int = _USUAL_N_BATCHES,
+    nearest: Callable[[Array], tuple[Array, Array]] | None = None,
 ) -> Array:
     """Draw each seed with probability proportional to `weight * min(Θ, distance)`.
 
@@ -37,13 +39,15 @@ def penalty_seeding(
 
     To add to earlier seeds, give the points' `distances` from those, without spreads. Only the new
     seeds come back. There are fewer than `n_seeds` if fewer points are distinct.
+    `nearest` may offer a quicker way than the metric's to label the points by some seeds.
     """
+    nearest = nearest or partial(metric.nearest, points.rows)
     batch_size = max(n_seeds // n_batches + 1, _SMALLEST_BATCH)
     batch_size = min(batch_size, _LARGEST_BATCH)
     chosen: list[int] = []
     if distances is None:
         chosen = draw(points.weights, 1, rng).tolist()
-        _, distances = metric.nearest(points.rows, points.rows_at(chosen))
+        _, distances = nearest(points.rows_at(chosen))
 
     while len(chosen) < n_seeds:
         if callable(penalty):
@@ -58,7 +62,7 @@ def penalty_seeding(
         positions, seeds = _draw_batch(points, mass, n_wanted, metric, rng)
         chosen += positions.tolist()
         if len(chosen) < n_seeds:
-            _, distances_to_batch = metric.nearest(points.rows, seeds)
+            _, distances_to_batch = nearest(seeds)
             distances = np.minimum(distances, distances_to_batch)
             distances[chosen] = 0.0  # some metrics round a row's distance from itself above 0
     return points.rows_at(chosen)

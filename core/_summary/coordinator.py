@@ -77,7 +77,7 @@ class Coordinator:
         self._rng = rng
         self._is_reduced = layer.level > 0
         self._sample_points = layer.sampled
-        self._on_representatives = Objective(layer.points, budget, metric=metric)
+        self._on_representatives = Objective(layer.points, budget, metric=metric).for_many_passes()
 
     def solve(self, n_clusters: int, effort: Effort, warm: Matrix | None = None) -> Solution:
         """At most `n_clusters` centres. `warm` holds those of an earlier solve, if there was one.
@@ -142,8 +142,11 @@ class Coordinator:
         By chance, the sample may hold more outliers than the budget covers, and one of them would
         drag a centre far off. The representatives' weights are exact, so their cutoff is a guide.
         """
-        ceiling = _CEILING_FACTOR * rough.cutoff if self._is_reduced else np.inf
-        return self._on_representatives._replace(points=self._sample_points, ceiling=ceiling)
+        if not self._is_reduced:
+            return self._on_representatives
+        ceiling = _CEILING_FACTOR * rough.cutoff
+        on_sample = self._on_representatives._replace(points=self._sample_points, ceiling=ceiling)
+        return on_sample.for_many_passes()
 
     def _start(self, on_sample: Objective, rough_centers: Array, warm: Array | None) -> Solution:
         """Where the search starts on the sample: at the warm centres, or near the rough ones."""

@@ -1,0 +1,171 @@
+"""Rows that a search passes over many times, laid out once for quick passes.
+
+The general kernels fetch, convert and transpose each row in every pass, and prove each label by
+bounds. On narrow rows that is most of their time. Here the rows are transposed once, and a label
+is chosen in single precision. Its distance is then measured in double precision, to the same bits
+as in every other kernel. So a label can be wrong only where two centres all but tie.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from . import lanes
+from .jit import Array, aligned, frozen, kernel
+from .lanes import BLOCK, DOUBLES
+from .rows import in_lanes, squared_distance
+from .threads import split
+
+# This many centres are measured together. `_label_rows` spells the sums out, so it must change with
+# this number. With the row and an offset they take twelve registers, of AVX2's sixteen.
+_TILE = 4
+# If a distance in single precision is off by more than this share, that precision cannot resolve
+# the row, and it tries every centre in double precision.
+_TRUSTED_ERROR = 1e-3
+# A pass takes about as long as if there were this many more centres, for the exact distance.
+_OVERHEAD_IN_CENTERS = 12
+
+
+class NarrowRows(NamedTuple):
+    rows: Array  # (n, d in whole lanes), in double precision
+    origin: Array  # (d,): one of the rows, so that data far from 0 keep their digits
+    columns: Array  # (d, n in whole blocks): the rows' offsets from it, in single precision
+
+    @classmethod
+    def of(cls, rows: Array, origin: Array) -> NarrowRows:
+        n_rows, width = rows.shape
+        n_blocks = -(-n_rows // BLOCK) | 1  # an odd count keeps the columns in different cache sets
+        narrow = cls(in_lanes(rows), frozen(origin), aligned(width, n_blocks * BLOCK, np.float32))
+        _transpose(*narrow)
+        return narrow
+
+    def nearest(self, centers: Array) -> tuple[Array, Array]:
+        """Each row's label, and its exact distance from that centre."""
+        n_rows = len(self.rows)
+        labels = np.empty(n_rows, np.int64)
+        distances = np.empty(n_rows)
+        width = centers.shape[1]
+        centers = self._padded(centers)
+
+        def label(part: slice) -> None:
+            offsets = np.empty((len(centers) + _TILE, width), np.float32)
+            best = np.empty((2, BLOCK), np.float32)
+            _label_rows(*self, centers, part.start, part.stop, offsets, best, labels, distances)
+
+        work = n_rows * width * (len(centers) + _OVERHEAD_IN_CENTERS)
+        split(label, -(-n_rows // BLOCK), work)
+        return labels, distances
+
+    def step(self, weights: Array, labels: Array, centers: Array) -> tuple[Array, float]:
+        """The mean of each label's rows, and the cost that moving the centres there would save."""
+        n_centers, width = centers.shape
+        sums = np.zeros((n_centers, self.rows.shape[1] + DOUBLES))
+        means = np.empty((n_centers, width))
+        gain = _step(self.rows, weights, labels, self._padded(centers), sums, means)
+        return means, gain
+
+    def _padded(self, centers: Array) -> Array:
+        """As `in_lanes`, but not aligned, which would take longer than a small pass."""
+        padded = np.zeros((len(centers), self.rows.shape[1]))
+        padded[:, : centers.shape[1]] = centers
+        return padded
+
+
+@kernel
+def _transpose(
+    rows: Array,  # (n, d in whole lanes), read
+    origin: Array,  # (d,), read
+    columns: Array,  # (d, at least n), written
+) -> None:
+    for row in range(len(rows)):
+        for feature in range(len(origin)):
+            columns[feature, row] = rows[row, feature] - origin[feature]
+
+
+@kernel
+def _label_rows(
+    rows: Array,  # (n, d in whole lanes), read
+    origin: Array,  # (d,), read
+    columns: Array,  # (d, n in whole blocks), read
+    centers: Array,  # (k, d in whole lanes), read
+    first_block: int,
+    stop_block: int,
+    offsets: Array,  # (k + _TILE, d), overwritten: the centres as `columns` has the rows
+    best: Array,  # (2, BLOCK), overwritten: a block's least distances, and their labels
+    labels: Array,  # (n,), written for these blocks
+    distances: Array,  # (n,), written for these blocks
+) -> None:
+    n_centers = len(centers)
+    width = len(origin)
+    for center in range(len(offsets)):
+        source = center if center < n_centers else 0  # a filler ties with centre 0, and so loses
+        for feature in range(width):
+            offsets[center, feature] = centers[source, feature] - origin[feature]
+
+    zeros = lanes.repeat(np.float32(0))
+    for start in range(first_block * BLOCK, stop_block * BLOCK, BLOCK):
+        # Every lane works on one row.
+        least = lanes.repeat(np.float32(np.inf))
+        closest = zeros
+        for first in range(0, n_centers, _TILE):
+            tile = np.uint64(first)
+            sum0 = sum1 = sum2 = sum3 = zeros
+            for feature in range(np.uint64(width)):
+                values = lanes.load(columns, feature, start)
+                sum0 = lanes.add_squared_offset(sum0, values, offsets[tile, feature])
+                sum1 = lanes.add_squared_offset(sum1, values, offsets[tile + np.uint64(1), feature])
+                sum2 = lanes.add_squared_offset(sum2, values, offsets[tile + np.uint64(2), feature])
+                sum3 = lanes.add_squared_offset(sum3, values, offsets[tile + np.uint64(3), feature])
+            number = np.float32(first)
+            for total in (sum0, sum1, sum2, sum3):
+                closest = lanes.where_less(total, least, lanes.repeat(number), closest)
+                least = lanes.where_less(total, least, total, least)
+                number += np.float32(1)
+        lanes.store(best, 0, 0, least)
+        lanes.store(best, 1, 0, closest)
+
+        for member in range(np.uint64(min(BLOCK, len(rows) - start))):
+            row = np.uint64(start) + member
+            label = np.int64(best[1, member])
+            distance = squared_distance(rows, row, centers, label)
+            is_resolved = abs(best[0, member] - distance) <= _TRUSTED_ERROR * distance
+            if not is_resolved:
+                for center in range(n_centers):
+                    rival = squared_distance(rows, row, centers, center)
+                    if rival < distance:
+                        label = center
+                        distance = rival
+            labels[row] = label
+            distances[row] = distance
+
+
+@kernel
+def _step(
+    rows: Array,  # (n, d in whole lanes), read
+    weights: Array,  # (n,), read
+    labels: Array,  # (n,), read
+    centers: Array,  # (k, d in whole lanes), read
+    sums: Array,  # (k, d in whole lanes, and then a place for the weight), zeros that are added to
+    means: Array,  # (k, d), written
+) -> float:
+    width = means.shape[1]
+    weight_place = np.uint64(sums.shape[1] - DOUBLES)
+    for row in range(len(rows)):
+        label = labels[row]
+        sums[np.uint64(label), weight_place] += weights[row]
+        for feature in range(0, width, DOUBLES):
+            values = lanes.load(rows, row, feature)
+            offset = lanes.subtract(values, lanes.load(centers, label, feature))
+            total = lanes.add_product(lanes.load(sums, label, feature), offset, weights[row])
+            lanes.store(sums, label, feature, total)
+
+    gain = 0.0
+    for center in range(len(centers)):
+        weight = sums[center, weight_place]
+        for feature in range(width):
+            shift = sums[center, feature] / weight if weight > 0 else 0.0
+            means[center, feature] = centers[center, feature] + shift
+            gain += weight * shift * shift
+    return gain
