@@ -9,7 +9,7 @@ import numpy as np
 from .._rows.batch import Batch
 from .._rows.features import Features
 from .._rows.messages import mismatch
-from .._rows.values import MAX_FEATURES
+from .._rows.values import GAP_ADVICE, MAX_FEATURES
 from .result import Clustering, clustering_of, kernel_form
 
 
@@ -24,7 +24,7 @@ def checked_init(init: Any, n_clusters: int, form: Features) -> Clustering:
         without_gaps = replace(features, missing=None)
         centers = features.unscaled(without_gaps.checked(batch, limited=False))
     except (ValueError, TypeError) as error:
-        raise ValueError(f"init: {error}") from None
+        raise ValueError(f"init: {str(error).removesuffix(GAP_ADVICE)}") from None
     return clustering_of(features, centers, np.zeros(n_clusters))
 
 

@@ -29,6 +29,7 @@ NUMBER_KINDS = "fiub"  # numpy's codes for floats, signed and unsigned integers,
 # make. A longer batch gets a view of a single 1, which takes no memory.
 _MAX_STORED_ONES = 2**16
 
+GAP_ADVICE = "; missing='nan' would take it as a gap"
 NO_VALUE = "the row has no value at all"
 
 
@@ -93,7 +94,7 @@ def value_fault(feature: Hashable, value: Any) -> str:
     """Why a value is bad."""
     fault = f"feature {feature!r} is {quoted(value)}, not a finite number"
     if math.isnan(as_float(value)):
-        return f"{fault}; missing='nan' would take it as a gap"
+        return fault + GAP_ADVICE
     return fault
 
 

@@ -186,5 +186,7 @@ def _ruggedness(solution: Solution) -> float:
     shares = solution.kept / solution.kept.sum()
     distances = solution.capped_distances
     mean_distance = dot(shares, distances)
+    if mean_distance == 0:  # the cost is that of points beyond the ceiling
+        return 0.0
     relative_variance = dot(shares, np.square(distances / mean_distance)) - 1
     return min(relative_variance, _MAX_RUGGEDNESS)
