@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -75,3 +76,25 @@ def draw_evenly(mass: Array, count: int, rng: np.random.Generator) -> Array:
     spots = (np.arange(1, count + 1) - rng.random(count)) * stretch
     # Rounding may put the last spot past the total. Without the total, it gets the last position.
     return cumulative[:-1].searchsorted(spots)
+
+
+def without_faint(
+    weights: Array, faint: float, rng: np.random.Generator
+) -> tuple[Array, Array] | None:
+    """Fewer points, and their weights: those below `faint` are drawn from, and share their total.
+
+    None if that would not halve the faint ones, since each draw adds noise.
+    """
+    is_faint = weights < faint
+    faint_weights = weights[is_faint]
+    faint_total = float(faint_weights.sum())
+    n_draws = math.ceil(faint_total / faint)
+    if not 0 < 2 * n_draws <= len(faint_weights):
+        return None
+    times_drawn = np.bincount(
+        draw_evenly(faint_weights, n_draws, rng), minlength=len(faint_weights)
+    )
+    new_weights = weights.copy()
+    new_weights[is_faint] = times_drawn * (faint_total / n_draws)
+    positions = np.flatnonzero(new_weights)
+    return positions, new_weights[positions]

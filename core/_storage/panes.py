@@ -24,6 +24,8 @@ def pane_document(end: float, stack: Stack) -> Document:
 
 
 def _layer_document(layer: Layer) -> Document:
+    if layer.level == 0 and layer.sample.whole:  # all else follows from its rows
+        return {"rows": rows_document(layer.points.rows), "weights": layer.points.weights}
     return {
         "rows": rows_document(layer.points.rows),
         "weights": layer.points.weights,
@@ -57,6 +59,10 @@ def stack_from(pane: Document, features: Features, exact_sample: bool) -> Stack:
 
 
 def _layer_from(document: Document, features: Features, exact_sample: bool) -> Layer:
+    if "sample" not in document:
+        rows, weights = weighted_rows(document, features)
+        require(len(rows) > 0, "a layer is empty")
+        return Layer.of_raw(Points.raw(rows, weights), exact_sample)
     points = points_from(document, features)
     sample = _sample_from(document["sample"], points, features, exact_sample)
     reaches = amounts(document["reaches"], points.size)

@@ -37,6 +37,9 @@ _PIECES_SHARING_SEEDS = 16
 
 # A row that has faded further gets the weight 0, before a product with it can underflow.
 _LEAST_FADING = 1e-200
+# Rows are thinned once they have faded to this share, which takes three half-lives. The draw then
+# adds under 2% to the variance of a centre. Each further half-life would hold as many rows again.
+_FAINT_SHARE = 2.0**-3
 
 # A piece's share of the sample is rounded up to one of a few steps, so that rounding in the weight
 # held cannot make the sizes of batches matter. Four to a doubling sample at most a fifth too many.
@@ -132,6 +135,7 @@ class _Job(NamedTuple):
     rng: np.random.Generator
     seeds: Seeds | None  # any that are already settled for it: imposed, or just drawn from it
     shared: Seeds | None  # for it to try otherwise, and to hand on
+    faint: float  # as in `ReducedPiece`
 
 
 class Reducer(NamedTuple):
@@ -159,6 +163,7 @@ class Reducer(NamedTuple):
         shared = history.seeds
         for piece in pieces:
             time = piece.end(clock)
+            faint = self._faint_weight(piece)
             piece = piece.aged(self.settings)
             rng = np.random.default_rng([self.seed, clock, _PIECE_STREAM])
             seeds = self.imposed
@@ -167,10 +172,20 @@ class Reducer(NamedTuple):
                 seeds = near_seeds(piece.points_at, piece.weights, n_seeds, rng)
                 shared = seeds
             earlier_weight *= self.settings.fading(max(time - now, 0))
-            yield _Job(piece, time, earlier_weight, rng, seeds, shared)
+            yield _Job(piece, time, earlier_weight, rng, seeds, shared, faint)
             clock += piece.size
             now = max(now, time)
             earlier_weight += float(piece.weights.sum())
+
+    def _faint_weight(self, piece: Chunk) -> float:
+        """By the clock nothing is thinned, since after a quiet spell every row would be faint.
+
+        Nor is it with a share of 0, where the radius must cover every row.
+        """
+        settings = self.settings
+        if settings.half_life is None or settings.timed or settings.outlier_fraction == 0:
+            return 0.0
+        return _FAINT_SHARE * float(piece.weights.min())
 
     def _renews_seeds(self, piece: Chunk, clock: int) -> bool:
         """Shared seeds are renewed at fixed counts of rows, so no piece waits for another's end."""
@@ -192,7 +207,7 @@ class Reducer(NamedTuple):
             layer = Layer.of_raw(points, self.settings.exact_sample)
         else:
             layer = self._reduced_layer(points, job)
-        return ReducedPiece(job.piece.size, job.time, layer, job.shared)
+        return ReducedPiece(job.piece.size, job.time, layer, job.shared, job.faint)
 
     def _reduced_layer(self, points: Points, job: _Job) -> Layer:
         quota = self.limits.quota

@@ -215,6 +215,8 @@ def _with_chunks_summarised(state: State, chunks: list[Chunk], seeds: Array | No
     for piece in reducer.pieces(chunks, history):
         history = history.followed_by(piece, state.settings)
         rng = np.random.default_rng([state.seed, history.clock, _STACK_STREAM])
+        if piece.faint:
+            history = history.without_faded(piece.faint, state.features.width, state.settings, rng)
         history = history.within(limits, state.features.width, state.settings, rng)
     return state._replace(history=history, buffer=_empty_buffer(state.features))
 

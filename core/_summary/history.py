@@ -12,7 +12,7 @@ from .layer import Layer
 from .limits import Limits
 from .seeds import Seeds
 from .settings import Settings
-from .stack import Stack, within
+from .stack import Stack, within, without_faded
 
 # A point that has faded to this share of the newest rows' weight can change no sum of doubles.
 _NEGLIGIBLE = 2.0**-60
@@ -27,6 +27,7 @@ class ReducedPiece(NamedTuple):
     time: float  # of its latest row
     layer: Layer
     shared: Seeds | None  # for the next pieces to try
+    faint: float = 0.0  # rows that have faded below this weight may be thinned
 
 
 class History(NamedTuple):
@@ -95,6 +96,14 @@ class History(NamedTuple):
             changed = map(change, stack)
             remaining = tuple(layer for layer in changed if layer.points.size)
             panes.append((end, remaining))
+        return self._replace(panes=tuple(panes))
+
+    def without_faded(
+        self, faint: float, width: int, settings: Settings, rng: np.random.Generator
+    ) -> History:
+        panes = [
+            (end, without_faded(stack, faint, width, settings, rng)) for end, stack in self.panes
+        ]
         return self._replace(panes=tuple(panes))
 
     def within(

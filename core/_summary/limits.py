@@ -64,8 +64,8 @@ _SMALL_CHUNK = 4
 _SPARSE_CHUNK_VALUES = 2**18
 # After four half-lives a row has a sixteenth of its weight, and is hardly worth holding whole.
 _HALF_LIVES_IN_A_CHUNK = 4
-# But a short half-life must not cause a reduction every few rows.
-_SHORTEST_FADING_CHUNK = 4096
+# But each chunk has a fixed cost, which a short half-life must not bring on every few rows.
+_SHORTEST_FADING_CHUNK = 1024
 
 # The sample.
 

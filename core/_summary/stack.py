@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from .._solver.points import Points, without_faint
 from .layer import Layer, joined_with_view
 from .limits import Limits
 from .sample import choose_rows
@@ -25,6 +26,25 @@ def within(
         joined, view = joined_with_view(lower, width, settings, rng)
         stack = (*higher, joined.reduced(limits.quota, view, rng))
     return stack
+
+
+def without_faded(
+    stack: Stack, faint: float, width: int, settings: Settings, rng: np.random.Generator
+) -> Stack:
+    """The same weight, with the raw rows that weigh less than `faint` thinned to a few.
+
+    Under a short half-life nearly every row is that faint, and so none need ever be reduced.
+    """
+    raw = [layer.points for layer in stack if layer.level == 0]
+    if not raw:
+        return stack
+    points = Points.join(raw, width)
+    thinning = without_faint(points.weights, faint, rng)
+    if thinning is None:
+        return stack
+    positions, weights = thinning
+    kept = Layer.of_raw(points.take(positions)._replace(weights=weights), settings.exact_sample)
+    return (*(layer for layer in stack if layer.level > 0), kept)
 
 
 def _n_representatives(stack: Stack) -> int:
