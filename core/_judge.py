@@ -74,8 +74,8 @@ class Judge(ABC):
             if features.missing and features.width > self.features.width:
                 rows = self._with_unknown_to_judge(rows)
             closest, distances = self.measure(rows)
-            if features.cosine:  # a row of zeros has no angle to judge
-                blank = ~Batch(rows, features.names).filled_rows()
+            if features.cosine or features.missing:
+                blank = _blank_rows(rows, features, self.features.width)
                 closest[blank] = np.minimum(closest[blank], 0 if nearest else OUTLIER)
                 distances[blank] = 0.0
             judge_all(
@@ -112,6 +112,13 @@ class Judge(ABC):
 
     def _features_for(self, batch: Batch) -> Features:
         return self.features.including(batch.names)
+
+
+def _blank_rows(rows: Matrix, features: Features, n_known: int) -> Array:
+    """Whether each row has nothing to be judged by: no angle, or only gaps."""
+    if features.cosine:
+        return ~Batch(rows, features.names).filled_rows()
+    return np.asarray(np.isnan(rows[:, :n_known]).all(axis=1) & ~rows[:, n_known:].any(axis=1))
 
 
 def _slices(n_rows: int, features: Features) -> list[slice]:

@@ -2,25 +2,33 @@
 
 from __future__ import annotations
 
+import copy
 import math
 from collections.abc import Hashable, Sequence
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
 from .._judge import Judge
 from .._kernels.forms import Matrix, dense, widen
-from .._kernels.jit import Array, frozen, inner, kernel
-from .._kernels.rows import in_lanes, padded, squared_distance, squared_distance_with_gaps
+from .._kernels.jit import Array, frozen, kernel
+from .._kernels.one_row import (
+    FIRST_CENTER,
+    GAP_DISCOUNT,
+    RADIUS,
+    TERMS,
+    judge_one,
+    measure_with_gaps,
+    new_board,
+)
+from .._kernels.rows import in_lanes
 from .._kernels.sparse import Sparse, measure_entries
 from .._kernels.verdicts import OUTLIER, verdict
 from .._rows.batch import Batch
 from .._rows.features import Entries, Features, Row
 from .._rows.values import MAX_FEATURES, MAX_VALUE
 from .._solver.metrics import Metric
-
-_DOUBLE_BYTES = 8
-_LARGEST_RADIUS = 1e150  # whose square is finite
 
 
 class Labeller(Judge):
@@ -46,45 +54,50 @@ class Labeller(Judge):
         self.fitted_names = fitted_names
         self.n_threads = n_threads
         self._metric = metric
-        n_judged = max(features.width - len(features.unjudged), 1)
-        mean_over_radius = (
-            min(mean_distance / radius**2, 1.0) if 0 < radius < _LARGEST_RADIUS else 0.0
-        )
-        self._gap_discount = mean_over_radius / n_judged
-        self._n_unjudged = len(features.unjudged)
+        self.mean_distance = mean_distance
         self._needs_entries = features.sparse or features.cosine
-        self._is_plain = not (features.scale_of or features.missing)
-        self._scales = frozen(
-            np.ones(features.width) if features.scales is None else features.scales
-        )
-        self._row_shape = (1, padded(features.width))
-        self._row_padding = bytes(_DOUBLE_BYTES * (padded(features.width) - features.width))
+
+    def with_own_board(self) -> Labeller:
+        """A twin for single rows, on whose board its owner may move the centres."""
+        twin = copy.copy(self)
+        twin.board = self.board.copy()
+        return twin
+
+    def with_centers(self, centers: Array, radius: float, mean_distance: float) -> Labeller:
+        """Such a twin with other centres. These are in the features' scales, and in whole lanes."""
+        twin = Labeller.__new__(Labeller)  # a live model does this often, and `copy` is slow
+        vars(twin).update(vars(self), radius=radius, mean_distance=mean_distance)
+        features = self.features
+        twin.board = np.concatenate([self.board[:FIRST_CENTER], centers])
+        twin.board[TERMS, RADIUS] = radius
+        twin.board[TERMS, GAP_DISCOUNT] = twin._gap_discount()
+        twin.centers = twin.board[FIRST_CENTER:, : features.width]
+        if features.scales is not None:
+            # They pass through the user's units, so that `centers` shows them to the bit.
+            twin.centers *= features.scales
+            twin.centers /= features.scales
+        return twin
+
+    def lenient(self) -> Self:
+        twin = super().lenient()
+        if not self.features.sparse:
+            twin.board = self.board.copy()
+            twin.board[TERMS, RADIUS] = math.inf
+        return twin
 
     def one(self, x: Row, nearest: bool = False) -> tuple[int, float]:
-        label_radius = math.inf if nearest else self.radius
         if self._needs_entries:
             x = self._prepared(x)
             if self._has_no_angle(x):
                 return (0 if nearest and len(self.centers) else OUTLIER), 0.0
             if self.features.sparse:
-                return self._sparse_one(x, label_radius)
-        packed, unknown = self.features.pack(x)
-        unknown_distance = self._distance_in(unknown) if unknown else 0.0
-        centers = self._centers_in_lanes
-        if self._is_plain:
-            row = np.ndarray(self._row_shape, None, packed + self._row_padding)
-            return _judge_one(row, centers, unknown_distance, label_radius, self.radius)
-        return _scale_and_judge_one(
-            np.frombuffer(packed),
-            self._scales,
-            np.zeros(self._row_shape),
-            centers,
-            self._gap_discount,
-            self._n_unjudged,
-            unknown_distance,
-            label_radius,
-            self.radius,
-        )
+                return self._sparse_one(x, math.inf if nearest else self.radius)
+        unknown_distance = 0.0
+        packed = self.features.pack_usual(x)
+        if not packed:
+            packed, unknown = self.features.pack(x)
+            unknown_distance = self._distance_in(unknown) if unknown else 0.0
+        return judge_one(packed, self.board, unknown_distance, nearest)
 
     def contributions(self, x: Row) -> Entries:
         label, _ = self.one(x, nearest=True)
@@ -113,15 +126,10 @@ class Labeller(Judge):
             return self._metric.nearest(rows, centers)
         labels, distances = self._metric.nearest(np.where(is_gap, 0.0, rows), centers)
         incomplete = np.flatnonzero(is_gap.any(axis=1))
-        _measure_with_gaps(
-            in_lanes(rows[incomplete]),
-            incomplete,
-            in_lanes(centers),
-            self._gap_discount,
-            self._n_unjudged,
-            labels,
-            distances,
-        )
+        n_gaps = np.count_nonzero(is_gap[incomplete], axis=1) - len(self.features.unjudged)
+        shares_left = 1 - self._gap_discount() * n_gaps
+        gappy_rows = in_lanes(rows[incomplete])
+        measure_with_gaps(gappy_rows, shares_left, incomplete, in_lanes(centers), labels, distances)
         return labels, distances
 
     def _counts(self, name: Hashable, offset: float) -> bool:
@@ -136,8 +144,27 @@ class Labeller(Judge):
         return sum(value * value for value in entries.values())
 
     @cached_property
-    def _centers_in_lanes(self) -> Array:
-        return in_lanes(self.centers)
+    def board(self) -> Array:
+        """All that the kernel for a single dense row needs."""
+        features = self.features
+        divisors = np.ones(features.width) if features.scales is None else features.scales
+        divisors = features.without_unjudged(divisors[None])[0]
+        terms = (
+            self.radius,
+            self._gap_discount(),
+            len(features.unjudged),
+            features.width,
+            MAX_VALUE,
+        )
+        return new_board(self.centers, divisors, terms)
+
+    def _gap_discount(self) -> float:
+        """The share of the squared radius that a row loses for each gap."""
+        if not self.features.missing or not self.radius:
+            return 0.0
+        n_judged = max(self.features.width - len(self.features.unjudged), 1)
+        share = min(self.mean_distance / self.radius / self.radius, 1.0) / n_judged
+        return float(np.float32(share))  # so that no rounding in the mean shows in a score
 
     @cached_property
     def _sparse_centers(self) -> Sparse:
@@ -193,92 +220,3 @@ def _verdict(
 ) -> tuple[int, float]:
     """`verdict`, for Python to call."""
     return verdict(closest, distance, label_radius, radius)
-
-
-@kernel
-def _judge_one(
-    row: Array,  # (1, d in whole lanes), read
-    centers: Array,  # (k, d in whole lanes), read
-    unknown_distance: float,
-    label_radius: float,
-    radius: float,
-) -> tuple[int, float]:
-    if not len(centers):
-        return OUTLIER, 0.0
-    closest, distance = _nearest(row, centers)
-    return verdict(closest, distance + unknown_distance, label_radius, radius)
-
-
-@kernel
-def _scale_and_judge_one(
-    values: Array,  # (d,), read; NaN is a gap
-    scales: Array,  # (d,), read
-    row: Array,  # (1, d in whole lanes), zeros that are overwritten
-    centers: Array,  # (k, d in whole lanes), read
-    gap_discount: float,
-    n_unjudged: int,
-    unknown_distance: float,
-    label_radius: float,
-    radius: float,
-) -> tuple[int, float]:
-    if not len(centers):
-        return OUTLIER, 0.0
-    has_gaps = False
-    for feature in range(len(values)):
-        scaled = values[feature] / scales[feature]
-        row[0, feature] = math.copysign(MAX_VALUE, scaled) if abs(scaled) > MAX_VALUE else scaled
-        has_gaps |= np.isnan(scaled)
-    if has_gaps:
-        closest, distance = _nearest_with_gaps(row, 0, centers, gap_discount, n_unjudged)
-    else:
-        closest, distance = _nearest(row, centers)
-    return verdict(closest, distance + unknown_distance, label_radius, radius)
-
-
-@kernel
-def _measure_with_gaps(
-    rows: Array,  # (n, d in whole lanes), read
-    positions: Array,  # (n,), read: where each row's results go
-    centers: Array,  # (k, d in whole lanes), read
-    gap_discount: float,
-    n_unjudged: int,
-    labels: Array,  # (any,), written at the positions
-    distances: Array,  # (any,), written at the positions
-) -> None:
-    for row in range(len(rows)):
-        closest, distance = _nearest_with_gaps(rows, row, centers, gap_discount, n_unjudged)
-        labels[positions[row]] = closest
-        distances[positions[row]] = distance
-
-
-@inner
-def _nearest(row: Array, centers: Array) -> tuple[int, float]:
-    closest = 0
-    least = np.inf
-    for center in range(len(centers)):
-        distance = squared_distance(row, 0, centers, center)
-        if distance < least:
-            closest = center
-            least = distance
-    return closest, least
-
-
-@inner
-def _nearest_with_gaps(
-    rows: Array, row: int, centers: Array, gap_discount: float, n_unjudged: int
-) -> tuple[int, float]:
-    """The distance is raised in the proportion that the row's squared radius shrinks."""
-    closest = 0
-    least = np.inf
-    for center in range(len(centers)):
-        distance = squared_distance_with_gaps(rows, row, centers, center)
-        if distance < least:
-            closest = center
-            least = distance
-    if least == 0:
-        return closest, least
-    n_gaps = -n_unjudged
-    for feature in range(rows.shape[1]):
-        if np.isnan(rows[row, feature]):
-            n_gaps += 1
-    return closest, least / max(1 - gap_discount * n_gaps, 0.0)

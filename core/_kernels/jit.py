@@ -31,10 +31,9 @@ _SPARE_VALUES = 16  # a cache line of singles, which are the smallest values tha
 
 
 @cache
-def _digest(kernel_file: str) -> str:
-    """A hash of a file with kernels, and of this folder, which has the helpers that they share."""
-    shared_files = sorted(Path(__file__).parent.glob("*.py"))
-    paths = [Path(kernel_file), *shared_files]
+def _digest(folder: Path) -> str:
+    """A hash of a folder with kernels, and of this one, which has the helpers that all share."""
+    paths = sorted({*folder.glob("*.py"), *Path(__file__).parent.glob("*.py")})
     source = b"".join(path.read_bytes() for path in paths)
     return hashlib.sha256(source).hexdigest()
 
@@ -45,7 +44,8 @@ class _Cache(FunctionCache):
     def __init__(self, function: Any) -> None:
         super().__init__(function)
         # numba looks only at the date of a kernel's own file, and so misses a changed helper.
-        self._cache_file._source_stamp = _digest(function.__code__.co_filename)  # noqa: SLF001
+        folder = Path(function.__code__.co_filename).parent
+        self._cache_file._source_stamp = _digest(folder)  # noqa: SLF001
 
     def _index_key(self, signature: Any, codegen: Any) -> Any:
         """numba compiles in the numbers that a file imports, and any bounds checks, unnoticed."""
@@ -71,7 +71,16 @@ def kernel(function: Function) -> Function:
 
     Kernels allocate nothing, so they count no references, and compile in half the time.
     """
-    compiled = numba.njit(**_OPTIONS)(function)
+    return _cached(function, _OPTIONS)
+
+
+def atomic_kernel(function: Function) -> Function:
+    """A short kernel that keeps the GIL. No two run at once, so they can share an array."""
+    return _cached(function, {**_OPTIONS, "nogil": False})
+
+
+def _cached(function: Function, options: dict[str, Any]) -> Function:
+    compiled = numba.njit(**options)(function)
     with suppress(RuntimeError, OSError):  # no folder is writable, or there is no source
         compiled._cache = _Cache(function)  # noqa: SLF001
     return cast(Function, compiled)
@@ -80,6 +89,12 @@ def kernel(function: Function) -> Function:
 def inner(function: Function) -> Function:
     """Compile a helper that only kernels call."""
     compiled = numba.njit(**_OPTIONS, no_cpython_wrapper=True, forceinline=True)(function)
+    return cast(Function, compiled)
+
+
+def helper(function: Function) -> Function:
+    """As `inner`, for one that is called from several places. Inlining would compile it in each."""
+    compiled = numba.njit(**_OPTIONS, no_cpython_wrapper=True)(function)
     return cast(Function, compiled)
 
 

@@ -182,9 +182,9 @@ def fetch(
 @inner
 def squared_distance(
     rows: Array,  # (n, padded), read
-    row: int,
+    row: int | np.integer[Any],
     others: Array,  # (n_others, padded), read
-    other: int,
+    other: int | np.integer[Any],
 ) -> float:
     """From `rows[row]` to `others[other]`. Every kernel gets the same bits for the same pair."""
     squares = lanes.repeat(0.0)

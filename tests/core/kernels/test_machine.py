@@ -49,10 +49,12 @@ def test_a_generic_cache_serves_hosts_with_other_registers(tmp_path):
 
 def test_the_cache_notices_an_imported_number_and_bounds_checks(tmp_path):
     (tmp_path / "kernel_of_ours.py").write_text(WITH_AN_IMPORTED_NUMBER)
-    code = f"import sys; sys.path.append({str(tmp_path)!r})\n"
+    elsewhere = tmp_path / "elsewhere"  # any change in the kernel's own folder is noticed anyway
+    elsewhere.mkdir()
+    code = f"import sys; sys.path += [{str(tmp_path)!r}, {str(elsewhere)!r}]\n"
     code += "from kernel_of_ours import scaled; print(scaled(1))"
     for factor, bounds_checks in [(2, "0"), (3, "0"), (3, "1"), (3, "1")]:
-        (tmp_path / "numbers_of_ours.py").write_text(f"FACTOR = {factor}")
+        (elsewhere / "numbers_of_ours.py").write_text(f"FACTOR = {factor}")
         output = run(code, NUMBA_CACHE_DIR=str(tmp_path), NUMBA_BOUNDSCHECK=bounds_checks)
         assert int(output) == factor
     assert len(list(tmp_path.rglob("kernel_of_ours*.nbc"))) == 3
