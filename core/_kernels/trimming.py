@@ -15,8 +15,8 @@ _SUM_ROUNDING = 1e3 * _ROUNDING
 # The selection reads a double as digits of 11 bits. So the first digit is the whole exponent, and
 # the weights of all the values of a digit take 16 kB, which fits the fastest cache.
 _DIGIT_BITS = 11
-_N_DIGITS = 2**_DIGIT_BITS
-_LARGEST_DIGIT = _N_DIGITS - 1
+N_DIGITS = 2**_DIGIT_BITS
+_LARGEST_DIGIT = N_DIGITS - 1
 _MANTISSA_BITS = 52
 
 
@@ -39,7 +39,7 @@ def trim(distances: Array, weights: Array, budget: float) -> Trimmed:
     weights = frozen(weights)
     limit, unspent = _select(distances, weights, budget)
     kept = np.empty(len(weights))
-    cost = _keep(distances, weights, limit, unspent, kept)
+    cost = keep_within(distances, weights, limit, unspent, kept)
     return Trimmed(cost, limit, kept)
 
 
@@ -53,18 +53,18 @@ def _select(distances: Array, weights: Array, budget: float) -> tuple[float, flo
     """The cutoff, and the budget that is left once all the points beyond it are left out."""
     bits = distances.view(np.int64)
     candidates = np.empty(len(distances), np.uint64)
-    digit_weights = np.empty(_N_DIGITS)
-    point, unspent = _radix_select(bits, weights, float(budget), candidates, digit_weights)
+    digit_weights = np.empty(N_DIGITS)
+    point, unspent = radix_select(bits, weights, float(budget), candidates, digit_weights)
     return float(distances[point]), unspent
 
 
 @kernel
-def _radix_select(
+def radix_select(
     bits: Array,  # (n,), read: the distances, viewed as integers
     weights: Array,  # (n,), read
     budget: float,
     candidates: Array,  # (n,), overwritten
-    digit_weights: Array,  # (_N_DIGITS,), overwritten
+    digit_weights: Array,  # (N_DIGITS,), overwritten
 ) -> tuple[int, float]:
     """Find a point at the cutoff, and the unspent budget, in linear time.
 
@@ -81,7 +81,7 @@ def _radix_select(
             shift = 0
 
         # Weigh the candidates by their digit.
-        for digit in range(_N_DIGITS):
+        for digit in range(N_DIGITS):
             digit_weights[digit] = 0.0
         lowest = _LARGEST_DIGIT
         highest = 0
@@ -113,7 +113,7 @@ def _radix_select(
 
 
 @kernel
-def _keep(
+def keep_within(
     distances: Array,  # (n,), read
     weights: Array,  # (n,), read
     limit: float,

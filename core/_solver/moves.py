@@ -19,8 +19,8 @@ from .ward import thinned
 
 # A penalty factor is Θ over the cutoff. A small Θ seeks dense clusters, and a large one reaches
 # for far rows. Which wins depends on the data, so the rounds of a search draw from a range.
-_USUAL_PENALTY_FACTOR = 2.0
-_PENALTY_FACTORS = (_USUAL_PENALTY_FACTOR, 0.5, 8.0, 1.0, 0.25)
+USUAL_PENALTY_FACTOR = 2.0
+_PENALTY_FACTORS = (USUAL_PENALTY_FACTOR, 0.5, 8.0, 1.0, 0.25)
 
 # Spare seeds make it likelier that every cluster gets one, but each pass takes longer, and
 # thinning takes time in the square of their number. So a fresh start draws k + 2 spare seeds only
@@ -53,7 +53,7 @@ class Moves(NamedTuple):
     n_clusters: int
     rng: np.random.Generator
 
-    def fresh(self, factor: float = _USUAL_PENALTY_FACTOR) -> Solution:
+    def fresh(self, factor: float = USUAL_PENALTY_FACTOR) -> Solution:
         """A solution from new seeds alone. Θ is `factor` times the cutoff of the seeds so far."""
         points = self.objective.points
         budget = self.objective.budget
@@ -64,22 +64,25 @@ class Moves(NamedTuple):
         n_spares = min(
             self.n_clusters + 2, _FRESH_SPARES + self.n_clusters // _CLUSTERS_PER_FRESH_SPARE
         )
-        seeds = penalty_seeding(points, self.n_clusters + n_spares, penalty, self.rng, nearest=self.objective.nearest)
+        seeds = penalty_seeding(
+            points, self.n_clusters + n_spares, penalty, self.rng, narrow=self.objective.narrow
+        )
         return self._from_crowd(seeds, _CAUTIOUS_BIAS)
 
-    def reseeded(self, solution: Solution, factor: float = _USUAL_PENALTY_FACTOR) -> Solution:
+    def reseeded(self, solution: Solution, factor: float = USUAL_PENALTY_FACTOR) -> Solution:
         """`solution` with new seeds in place of its least useful centres, if that is cheaper.
 
         It may have too few centres to begin with. Θ is `factor` times its cutoff.
         """
         points = self.objective.points
         n_missing = self.n_clusters - len(solution.centers)
-        n_spares = _RESEEDING_SPARES + self.n_clusters // _CLUSTERS_PER_RESEEDING_SPARE
         penalty = factor * solution.cutoff
         # A solution's distances include the spreads, but seeding takes them without.
         distances = np.maximum(solution.distances - points.spreads, 0.0)
-        n_seeds = n_missing + n_spares
-        seeds = penalty_seeding(points, n_seeds, penalty, self.rng, distances=distances, nearest=self.objective.nearest)
+        n_seeds = n_missing + n_reseeding_spares(self.n_clusters)
+        seeds = penalty_seeding(
+            points, n_seeds, penalty, self.rng, distances=distances, narrow=self.objective.narrow
+        )
         crowd = join_rows([solution.centers, seeds])
         return cheapest(solution, self._from_crowd(crowd, self._random_bias()))
 
@@ -109,6 +112,10 @@ class Moves(NamedTuple):
         crowded = self.settled(crowd, _CROWD_ITERATIONS)
         survivors = thinned(self.objective.points, crowded, self.n_clusters, bias)
         return self.settled(survivors)
+
+
+def n_reseeding_spares(n_clusters: int) -> int:
+    return _RESEEDING_SPARES + n_clusters // _CLUSTERS_PER_RESEEDING_SPARE
 
 
 def cheapest(*solutions: Solution) -> Solution:

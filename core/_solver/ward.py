@@ -25,7 +25,7 @@ from .points import Points
 
 # Weight 0 marks a centre that has gone, so an empty cluster gets this weight. It is too small to
 # move a partner, and large enough to divide by.
-_LEAST_WEIGHT = 1e-150
+LEAST_WEIGHT = 1e-150
 # In place of a partner: the old partner has changed or gone, and a new one is yet to be found.
 _STALE = -1
 # About how many multiply-adds of a search take as long as one value of one pair of centres. It
@@ -82,12 +82,12 @@ def _fewer(
         return centers
     # The kernels take dense rows, so sparse centres get coordinates with the same distances.
     dense_centers = in_lanes(coordinates(centers))
-    weights = np.maximum(weights, _LEAST_WEIGHT)
+    weights = np.maximum(weights, LEAST_WEIGHT)
     partners, merge_prices = _paired(dense_centers, weights)
 
     new_weights = weights.copy()
     drop_prices = np.empty(n_centers)
-    _thin(
+    remove_centers(
         dense_centers,
         new_weights,
         costs,
@@ -114,7 +114,7 @@ def _paired(centers: Array, weights: Array) -> tuple[Array, Array]:
     merge_prices = np.empty(n_centers)
 
     def pair(block: slice) -> None:
-        _pair(centers, weights, partners, merge_prices, block.start, block.stop)
+        pair_centers(centers, weights, partners, merge_prices, block.start, block.stop)
 
     split(pair, n_centers, _PAIRING_WORK * n_centers * centers.size)
     return partners, merge_prices
@@ -130,12 +130,12 @@ def _final_heirs(partners: Array, survives: Array) -> Array:
 
 
 @kernel
-def _pair(
+def pair_centers(
     centers: Array,  # (k, padded d), read
     weights: Array,  # (k,), read
     partners: Array,  # (k,), written from `start` to `stop`
     merge_prices: Array,  # (k,), written from `start` to `stop`
-    start: int,
+    start: int | np.int64,
     stop: int,
 ) -> None:
     for center in range(start, stop):
@@ -143,7 +143,7 @@ def _pair(
 
 
 @kernel
-def _thin(
+def remove_centers(
     centers: Array,  # (k, padded d), read and written
     weights: Array,  # (k,), read and written
     costs: Array,  # (k,), read and written
