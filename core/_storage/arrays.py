@@ -21,6 +21,8 @@ from .container import Document, require
 _MAX_SAVED_VALUE = 2 * MAX_VALUE
 # This is far above any real weight or squared distance, and a sum of many such is still finite.
 _MAX_AMOUNT = 1e290
+# The end of a pane can lie far ahead, since a window may have up to this many rows.
+MAX_TIME = 2**62
 
 
 def rows_document(rows: Matrix) -> Any:

@@ -19,7 +19,7 @@ from .._summary.history import History
 from .._summary.seeds import Seeds
 from .._summary.settings import Settings
 from .._summary.state import State
-from .arrays import amounts, plain_rows, rows_document, weighted_rows
+from .arrays import MAX_TIME, amounts, plain_rows, rows_document, weighted_rows
 from .container import Document, require
 from .migrations import stack_of_version_1, summary_in_version_2, summary_in_version_3
 from .panes import pane_document, stack_from
@@ -29,8 +29,6 @@ from .panes import pane_document, stack_from
 _MAX_DEPTH = 2 * MAX_FEATURES
 # The count of rows also serves as a time, and a double holds it exactly only up to here.
 _MAX_CLOCK = 2**53
-# The end of a pane can lie far ahead, since a window may have up to this many rows.
-_MAX_TIME = 2**62
 # The search for nearest seeds holds their numbers as 16-bit integers.
 _MAX_SEEDS = 2**16 - 1
 
@@ -164,7 +162,7 @@ def _history_from(
 
 
 def _time_from(saved: Any) -> float:
-    require(abs(saved) < _MAX_TIME, "a time is out of range")
+    require(abs(saved) < MAX_TIME, "a time is out of range")
     return float(saved)
 
 
