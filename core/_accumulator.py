@@ -88,7 +88,7 @@ class Accumulator(Summariser):
 
     def solve(self) -> Clustering:
         """Cluster its rows."""
-        return solve(self)
+        return solve(self).clustering
 
     def as_summary(self, open_ended: bool = False) -> Summary:
         """A public summary that shares its rows. An `open_ended` one takes any keys."""

@@ -127,7 +127,7 @@ class Summary:
             n_clusters = checked_clusters(n_clusters)
         if outlier_fraction is not None:
             outlier_fraction = checked_fraction(outlier_fraction)
-        return solve(self._summariser.copy(), n_clusters, outlier_fraction)
+        return solve(self._summariser.copy(), n_clusters, outlier_fraction).clustering
 
     def to_bytes(self) -> bytes:
         """The whole state, in the format of `docs/format.md`."""

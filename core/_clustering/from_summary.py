@@ -1,7 +1,9 @@
 """From a summary to a clustering."""
 
 import math
+from collections.abc import Hashable
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,9 +12,12 @@ from .._kernels.jit import Array
 from .._kernels.rows import doubles
 from .._kernels.threads import threads
 from .._rows.features import Features
+from .._rows.units import Units
+from .._solver.lloyd import Solution
 from .._solver.metrics import COSINE, EUCLIDEAN
 from .._solver.search import THOROUGH, Effort
 from .._summary.coordinator import Coordinator
+from .._summary.state import Snapshot
 from .._summary.summariser import Summariser
 from .._summary.view import View
 from .labels import heirs_of_labels
@@ -23,7 +28,16 @@ from .result import Clustering, centers_as_given, centers_in, clustering_of
 _SPARSE_FINENESS = 50
 # A view rounds to single precision. The radius grows by this share, so that the rows which set it
 # are not flagged when a labeller measures them in double precision.
-_VIEW_ROUNDING = 1e-5
+_ROUNDING = 1e-5
+# A share of a constant that is a thousand times what counts as its rounding.
+_VISIBLE_ROUNDING = 2.0**-38
+
+
+class Solved(NamedTuple):
+    clustering: Clustering
+    snapshot: Snapshot | None = None  # what was solved, with its gaps filled; None with no rows
+    solution: Solution | None = None  # on its sample
+    label_of: Array | None = None  # each of the solution's centres, unless `init` was given
 
 
 def solve(
@@ -33,7 +47,7 @@ def solve(
     effort: Effort = THOROUGH,
     previous: Clustering | None = None,
     init: Clustering | None = None,
-) -> Clustering:
+) -> Solved:
     """Cluster the summary's rows, by default as it was set up.
 
     The search starts from a `previous` clustering too, and its labels carry over. So do those of
@@ -42,7 +56,7 @@ def solve(
     state = summariser.state
     features = state.features
     if not state.buffer.size and not state.history.weight:
-        return init or empty_clustering(summariser)
+        return Solved(init or empty_clustering(summariser))
     if n_clusters is None:
         n_clusters = state.settings.n_clusters
     if outlier_fraction is None:
@@ -78,17 +92,34 @@ def solve(
             weights = np.append(weights, np.zeros(len(init.weights)))
         centers = centers[heirs]
         weights = weights[heirs]
+        if init is None:
+            order = order[heirs]
+    label_of = np.zeros(len(solution.centers), np.int64)  # an empty cluster shares the label 0
+    label_of[order] = np.arange(len(order))
     if view.n_values is not None and previous is not None and len(previous.weights):
         last = _without_gaps(centers_as_given(features, previous))
         centers = _with_silent_columns(centers, view.n_values == 0, last)
 
-    radius = math.sqrt(solution.cutoff)
+    radius = radius_for(solution.cutoff, has_scales=view.units is not None)
     if view.units is not None:
-        radius *= 1 + _VIEW_ROUNDING
-        lengths = zip(features.names, view.units.lengths.tolist(), strict=True)
-        features = replace(features, scale_of={name: unit for name, unit in lengths if unit})
+        features = replace(features, scale_of=_scales_of(view.units, features))
     features = view.judged(features)
-    return clustering_of(features, centers, weights, radius, solution.cost, summariser.n_threads)
+    cost = float(solution.cost)
+    clustering = clustering_of(features, centers, weights, radius, cost, summariser.n_threads)
+    return Solved(clustering, snapshot._replace(raw=filled), solution, label_of)
+
+
+def radius_for(cutoff: float, has_scales: bool) -> float:
+    radius = math.sqrt(cutoff)
+    return radius * (1 + _ROUNDING) if has_scales else radius
+
+
+def _scales_of(units: Units, features: Features) -> dict[Hashable, float]:
+    """A column that never varied gets none, unless its rounding would show in a unit of 1."""
+    roundings = _VISIBLE_ROUNDING * np.abs(units.origins)
+    lengths = np.where((units.lengths == 0) & (roundings > 1), roundings, units.lengths)
+    named = zip(features.names, lengths.tolist(), strict=True)
+    return {name: length for name, length in named if length}
 
 
 def empty_clustering(summariser: Summariser) -> Clustering:

@@ -16,7 +16,9 @@ _LAST_BESIDE_GIVEN = 0.25
 _NO_HEIR = -1
 
 
-def heirs_of_labels(centers: Matrix, last: Matrix, given: Matrix | None, age: float) -> Array:
+def heirs_of_labels(
+    centers: Matrix, last: Matrix, given: Matrix | None = None, age: float = 0.0
+) -> Array:
     """For each label, the new centre that follows the `last` one with that label.
 
     If the user has `given` centres, each of those keeps a label, if need be with no rows. They are
@@ -36,8 +38,10 @@ def heirs_of_labels(centers: Matrix, last: Matrix, given: Matrix | None, age: fl
 
 def _heirs_without_holes(move_costs: Array) -> Array:
     """For each label, the new centre that takes it. With fewer centres, high labels move down."""
-    n_centers = move_costs.shape[1]
+    n_labels, n_centers = move_costs.shape
     labels, matches = _matched(move_costs)
+    if n_labels == n_centers:
+        return matches
     in_range = labels < n_centers
     heirs = np.full(n_centers, _NO_HEIR)
     heirs[labels[in_range]] = matches[in_range]
@@ -55,15 +59,20 @@ def _matched(move_costs: Array) -> tuple[Array, Array]:
 
 
 def replaced_labels(old: Clustering, new: Clustering) -> Array:
-    """Whether each new centre is so far from the old one that it would have been an outlier."""
-    replaced = np.zeros(len(new.weights), bool)
-    n_shared = min(len(old.weights), len(new.weights))
-    if n_shared and old.radius:
+    """Whether each label has passed to another cluster. See `have_jumped`."""
+    jumps = np.zeros(len(new.weights))
+    if n_shared := min(len(old.weights), len(new.weights)):
         labeller = labeller_of(new)
-        old_centers = centers_in(labeller.features, old)[:n_shared]
         new_centers = labeller.centers[:n_shared]
-        if labeller.features.missing:  # a feature that is new says nothing of a move
+        old_centers = centers_in(labeller.features, old)[:n_shared]
+        if isinstance(old_centers, np.ndarray):  # a feature that they lack says nothing of a move
             old_centers = np.where(np.isnan(old_centers), new_centers, old_centers)
-        moves = np.sqrt(paired_distances(new_centers, old_centers))
-        replaced[:n_shared] = moves > max(old.radius, new.radius)
-    return replaced
+        jumps[:n_shared] = paired_distances(new_centers, old_centers)
+    return have_jumped(jumps, old.radius, new.radius)
+
+
+def have_jumped(jumps: Array, old_radius: float, new_radius: float) -> Array:
+    """Whether each centre is so far from the old one with its label that it would be an outlier."""
+    if not old_radius:
+        return np.zeros(len(jumps), bool)
+    return np.sqrt(jumps) > max(old_radius, new_radius)

@@ -183,7 +183,9 @@ class LiveClusterer(LiveModel):
             if self._init is not None and self.n_rows:
                 previous = self._init = named_like(self._init, features)
             _warn_of_misspelt_scales(features)
-        clustering = solve(self._summariser, effort=effort, previous=previous, init=self._init)
+        clustering = solve(
+            self._summariser, effort=effort, previous=previous, init=self._init
+        ).clustering
         replaced = replaced_labels(previous, clustering)
         generations = _resized(generations[: len(replaced)], len(replaced))
         generations[replaced] += 1

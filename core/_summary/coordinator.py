@@ -239,5 +239,9 @@ def _chance_gain(on_sample: Objective, solution: Solution) -> float:
     cluster_weights = np.maximum(solution.weights, _LEAST_WEIGHT)
     shares_of_cluster = solution.kept / cluster_weights[solution.labels]
     expected_gain = dot(shares_of_cluster * on_sample.points.weights, solution.capped_distances)
-    # A sum over k clusters varies by about 1 / √k of itself. Twice that is allowed for.
-    return expected_gain * (1 + 2 / math.sqrt(len(solution.centers)))
+    return with_margin(expected_gain, len(solution.centers))
+
+
+def with_margin(expected_gain: float, n_clusters: int) -> float:
+    """A sum over k clusters varies by about 1 / √k of itself. Twice that is allowed for."""
+    return expected_gain * (1 + 2 / math.sqrt(n_clusters))

@@ -158,6 +158,10 @@ class Settings:
         """The half-life or the window, and infinity if nothing is forgotten."""
         return self.half_life or self.window or math.inf
 
+    def memory(self, n_rows: int, weight: float) -> float:
+        """About how many of the latest rows count, of so many that now weigh so much."""
+        return min(weight if self.timed else self.span, n_rows)
+
     @property
     def forgets(self) -> bool:
         return self.half_life is not None or self.window is not None

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -28,6 +29,12 @@ class Snapshot(NamedTuple):
 
     raw: Layer  # as the rows came, gaps and all
     view: View
+    history: History  # the layers that `raw` joins
+
+    def pane_ends(self) -> Array:
+        """For each sampled row of a window, when its pane closes."""
+        ends = [end for end, stack in self.history.panes for _ in stack]
+        return np.repeat(ends, [layer.sample.size for layer in self.history.layers])
 
     def seen(self) -> Layer:
         return self.raw.seen_in(self.view)
@@ -71,14 +78,8 @@ class State(NamedTuple):
     @property
     def memory(self) -> float:
         """About how many of the latest rows count."""
-        settings = self.settings
-        if settings.timed:
-            return min(self.weight, self.clock)
-        if settings.half_life is not None:
-            return min(settings.half_life, self.clock)
-        if settings.window is not None:
-            return min(settings.window, self.clock)
-        return self.clock
+        weight = self.weight if self.settings.timed else math.inf  # which takes a while
+        return self.settings.memory(self.clock, weight)
 
     @property
     def limits(self) -> Limits:
@@ -104,9 +105,11 @@ class State(NamedTuple):
         for piece in reducer.pieces([self.waiting], history):
             history = history.followed_by(piece, self.settings)
         if not self.settings.has_views:  # which spares making a generator
-            return Snapshot(Layer.joined(history.layers, self.features.width), View())
+            return Snapshot(Layer.joined(history.layers, self.features.width), View(), history)
         rng = np.random.default_rng([self.seed, self.clock, _VIEW_STREAM])
-        return Snapshot(*joined_with_view(history.layers, self.features.width, self.settings, rng))
+        return Snapshot(
+            *joined_with_view(history.layers, self.features.width, self.settings, rng), history
+        )
 
     def _waiting_weights(self, now: float) -> Array:
         """What each waiting row weighs now. The buffer has the weights that they came with."""

@@ -53,6 +53,7 @@ class Summariser:
 
     _held: tuple[State, Queue]
     _bytes_left: int  # until the queue is full
+    last_row: Any  # the last single row that was added, as the queue took it
     features: Features  # for sparse rows, without the new ones that are still in the queue
 
     def __init__(self, state: State, n_threads: int | None = None) -> None:
@@ -92,6 +93,16 @@ class Summariser:
             return state
 
     @property
+    def settings(self) -> Settings:
+        state, _ = self._held
+        return state.settings
+
+    @property
+    def seed(self) -> int:
+        state, _ = self._held
+        return state.seed
+
+    @property
     def n_rows(self) -> int:
         """How many rows were added. Unlike the state, this leaves the queue as it is."""
         state, queue = self._held
@@ -107,6 +118,7 @@ class Summariser:
             marks = weight if seconds is None else (weight, seconds)
             _, queue = self._held
             queue += (row, marks)
+            self.last_row = row
             self._bytes_left -= len(row) + _BYTES_BESIDE_A_ROW
             if self._bytes_left < 0:
                 self._empty_queue()
