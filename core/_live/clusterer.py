@@ -3,50 +3,46 @@
 import warnings
 from collections.abc import Hashable, Mapping
 from dataclasses import replace
-from typing import Any, NamedTuple
-
-import numpy as np
+from typing import Any
 
 from .._clustering.as_dicts import Centers, as_dicts
 from .._clustering.from_summary import empty_clustering, solve
 from .._clustering.given import checked_init, named_like
-from .._clustering.labels import replaced_labels
-from .._clustering.result import (
-    Clustering,
-    clustering_document,
-    clustering_from,
-    clustering_of,
-    kernel_form,
-    labeller_of,
-)
+from .._clustering.result import Clustering, clustering_document, clustering_from, labeller_of
 from .._judge import Judge
-from .._kernels.jit import Array
 from .._kernels.verdicts import OUTLIER
 from .._public_summary import Summary, summary_around
 from .._rows.batch import Batch
 from .._rows.features import Features, Row
+from .._rows.frames import as_frame
 from .._rows.messages import listed, suggestion
-from .._rows.time_key import row_and_time
+from .._rows.time_key import row_and_time, table_and_times
 from .._rows.values import BadRowError
-from .._solver.search import Effort
+from .._solver.search import NUDGE, Effort
 from .._storage.container import Document, require
-from .._storage.documents import features_document
 from .._summary.settings import Settings
 from .model import LiveModel
 from .parameters import Parameters
+from .publication import Publication
+from .schedule import NOT_DUE, Due, Lag
 
 # A read misses at most this share of the weight. Halving it would double the count of solves.
 _LAG = 0.1
+# Centres that follow the rows need a solve only once this share of the weight is new, unless
+# outliers pile up. At 1, a short memory of a drifting stream can cost a tenth more, with a
+# quarter fewer solves (`ONLY=live`).
+_LAG_WHEN_FOLLOWING = 0.6
+# A model's first few rows each change the budget and the radius much, so they get the usual lag.
+_FIRST_ROWS = 10
+# However long the memory, a quick solve comes after this many rows. Twice as many would save a
+# tenth of the time, and can cost a tenth more (`ONLY=live`).
+_ROWS_FOR_A_QUICK_SOLVE = 128
+_ANY_NUMBER = 2**53  # of rows
 # The warm-up lasts until each cluster has about this many rows, and a few more in all. A radius
 # from fewer rows is far too small.
 _WARM_UP_ROWS_FOR_A_CLUSTER = 10
 _WARM_UP_ROWS_BESIDES = 40
 _NOTHING_SCORED = -1
-
-
-class Publication(NamedTuple):
-    clustering: Clustering
-    generations: Array  # how often each label has passed to another cluster
 
 
 class LiveClusterer(LiveModel):
@@ -64,14 +60,24 @@ class LiveClusterer(LiveModel):
 
     # Reading
 
-    @property
-    def publication(self) -> Publication:
-        self.read()
-        return self._publication
+    def read(self) -> Judge:
+        judge = labeller_of(self.clustering)
+        judge.n_threads = self._summariser.n_threads
+        return judge
 
     @property
     def clustering(self) -> Clustering:
-        return self.publication.clustering
+        publication = self._up_to_date()
+        if publication.tracker is None:
+            return publication.clustering
+        if (clustering := publication.tracker.last_shown) is not None:
+            return clustering
+        with self._summariser.lock:
+            return self._up_to_date().clustering
+
+    @property
+    def generations(self) -> list[int]:
+        return list(self._up_to_date().generations.tolist())
 
     @property
     def centers(self) -> Centers:
@@ -85,7 +91,7 @@ class LiveClusterer(LiveModel):
 
     @property
     def units(self) -> dict[Hashable, float]:
-        features = self.read().features
+        features = self._up_to_date().row_judge.features
         return {name: features.scale_of.get(name, 1.0) for name in features.names}
 
     @property
@@ -102,7 +108,10 @@ class LiveClusterer(LiveModel):
         if self._time_key is not None:
             x, _ = row_and_time(x, self._time_key)
         try:
-            judge = self.read() if self._last_scored_at is None else self._warming_judge(False)
+            if self._last_scored_at is not None:
+                judge = self._warming_judge(scoring=False)
+            else:
+                judge = self._up_to_date().row_judge
             label, _ = judge.one(x, nearest)
         except BadRowError:
             if self.parameters.on_invalid == "raise":
@@ -119,11 +128,13 @@ class LiveClusterer(LiveModel):
     # it. A model that has scored each row before learning it flags none until it has enough.
 
     def _judge_for_scoring(self) -> Judge:
-        return self.read() if self._last_scored_at is None else self._warming_judge(True)
+        if self._last_scored_at is not None:
+            return self._warming_judge(scoring=True)
+        return self._up_to_date().row_judge
 
     def _warming_judge(self, scoring: bool) -> Judge:
         with self._summariser.lock:
-            judge = self.read()
+            judge = self._up_to_date().row_judge
             if self._last_scored_at is None:  # another thread has ended it
                 return judge
             enough = _WARM_UP_ROWS_FOR_A_CLUSTER * self.settings.n_clusters + _WARM_UP_ROWS_BESIDES
@@ -168,55 +179,90 @@ class LiveClusterer(LiveModel):
     def _start_from(self, init: Clustering | None) -> None:
         self._init = init
         if init is not None:
-            self._show(init)
+            self._show(Publication(init))
             self._schedule.note_upheaval()
+
+    # Following single rows
+
+    def _follow(self, row: Any, weight: float, seconds: float | None) -> None:
+        tracker: Any = self._publication.tracker
+        has_turned_sparse = type(row) is not bytes
+        is_due = self._schedule.due is not NOT_DUE
+        if has_turned_sparse or (is_due and tracker.gives_up(self.settings)):
+            self._show(self._publication.without_tracker())
+        elif tracker.pull(row, weight, seconds):
+            self._schedule.note_evidence()
+
+    def _up_to_date(self) -> Publication:
+        """The publication, after a solve if one is due."""
+        if self._schedule.due is not NOT_DUE or self._features_met is not self._summariser.features:
+            with self._summariser.lock:
+                self._meet_features()
+                self._solve_if_due()
+        return self._publication
 
     # Publishing
 
-    def _lag(self) -> float:
-        return _LAG
+    def _solve_if_due(self) -> None:
+        due = self._schedule.due
+        if due is NOT_DUE:
+            return
+        settings = self.settings
+        n_rows = self._summariser.n_rows
+        publication = None
+        if due is Due.AFTER_ROWS:
+            publication = self._publication.after_quick_solve(
+                settings, n_rows, self._summariser.seed
+            )
+        if publication is None:
+            self._solve(self._schedule.effort(self._summariser.state, self._follows_rows))
+            return
+        self._show(publication)
+        tracker = publication.tracker
+        assert tracker is not None
+        self._schedule.note_solve(n_rows, NUDGE)
+        progress = tracker.progress
+        self._schedule.allow(self._lag(), settings, progress.now, progress.total_weight)
+
+    def _lag(self) -> Lag:
+        if not self._follows_rows:
+            return Lag(_LAG, n_rows=self._summariser.state.limits.chunk)
+        if self._summariser.n_rows < _FIRST_ROWS:
+            return Lag(_LAG, _ANY_NUMBER)
+        if self._publication.has_recent_rows:
+            return Lag(_LAG_WHEN_FOLLOWING, _ROWS_FOR_A_QUICK_SOLVE)
+        return Lag(_LAG_WHEN_FOLLOWING, _ANY_NUMBER)
 
     def _publish(self, effort: Effort) -> None:
-        previous, generations = self._publication
-        features = self.features
+        previous = self._publication.clustering
+        state = self._summariser.state
         if not previous.weights.any():  # this is the first solve
-            if self._init is not None and self.n_rows:
-                previous = self._init = named_like(self._init, features)
-            _warn_of_misspelt_scales(features)
-        clustering = solve(
-            self._summariser, effort=effort, previous=previous, init=self._init
-        ).clustering
-        replaced = replaced_labels(previous, clustering)
-        generations = _resized(generations[: len(replaced)], len(replaced))
-        generations[replaced] += 1
-        self._show(clustering, generations)
+            if self._init is not None and state.clock:
+                previous = self._init = named_like(self._init, state.features)
+            _warn_of_misspelt_scales(state.features)
+        solved = solve(self._summariser, effort=effort, previous=previous, init=self._init)
+        # Quick solves are for single rows. They know nothing of the labels that `init` holds on to.
+        keeps_recent = self._schedule.due is Due.AFTER_ROWS and self._init is None
+        self._show(self._publication.after_full_solve(solved, state, keeps_recent))
 
     def _meet_features(self) -> None:
         """Dense centres get a 0 for each new feature, unless earlier rows had a gap there."""
         features = self._summariser.features
-        old, generations = self._publication
-        has_new_zeros = old.features != features.names and features.missing != "absent"
-        if has_new_zeros and not features.sparse and old is not self._init:
-            old_features, centers = kernel_form(old)
-            features = replace(old_features, names=features.names)
-            centers = features.adopted(centers, old_features.names)
-            n_threads = self._summariser.n_threads
-            wider = clustering_of(features, centers, old.weights, old.radius, old.cost, n_threads)
-            self._show(wider, generations)
+        is_narrower = self._publication.row_judge.features.names != features.names
+        has_new_zeros = is_narrower and features.missing != "absent" and not features.sparse
+        if has_new_zeros and self._publication.clustering is not self._init:
+            self._show(self._publication.with_features(features, self.settings))
         super()._meet_features()
 
-    def _show(self, clustering: Clustering, generations: Any = ()) -> None:
-        publication = Publication(clustering, _resized(generations, len(clustering.weights)))
-        judge = labeller_of(clustering)
-        # No call comes between these two, so no interrupt can part them.
+    def _show(self, publication: Publication) -> None:
+        # No call comes between these, so no interrupt can part them.
         self._publication = publication
-        self._judge = judge
+        self._judge = publication.row_judge
+        self._follows_rows = publication.tracker is not None
 
     def _published(self) -> Document:
-        clustering, generations = self._publication
         return {
-            "clustering": clustering_document(clustering),
-            "generations": generations.tolist(),
+            **self._publication.document(),
             "init": None if self._init is None else clustering_document(self._init),
             "warming": self._last_scored_at,
             **super()._published(),
@@ -233,26 +279,19 @@ class LiveClusterer(LiveModel):
                 self.parameters = replace(self.parameters, init=as_dicts(self._init))
         self._last_scored_at = published.get("warming", None if self.n_rows else _NOTHING_SCORED)
         require(type(self._last_scored_at) in (int, type(None)), "the warm-up is malformed")
-        if "clustering" not in published:
-            self._show(empty_clustering(self._summariser))
-            return
-        # Version 1 left the features to the summary.
-        defaults = {**features_document(self.features), "cosine": False}
-        clustering = clustering_from(defaults | published["clustering"], n_threads)
-        self._show(clustering, np.array(published.get("generations", []), np.int64).ravel())
+        if "clustering" in published:
+            self._show(Publication.restored(published, self._summariser.state, n_threads))
+        else:
+            self._show(Publication(empty_clustering(self._summariser)))
 
 
 def _init_of(parameters: Parameters, features: Features) -> Clustering | None:
     if parameters.init is None:
         return None
-    return checked_init(parameters.init, parameters.n_clusters, replace(features, names=()))
-
-
-def _resized(generations: Any, n_labels: int) -> Array:
-    """A copy, with 0 for each new label."""
-    counts = np.zeros(n_labels, np.int64)
-    counts[: len(generations)] = generations
-    return counts
+    init = parameters.init
+    if parameters.time is not None and as_frame(init) is not None:
+        init, _ = table_and_times(init, parameters.time)
+    return checked_init(init, parameters.n_clusters, replace(features, names=()))
 
 
 def _warn_of_misspelt_scales(features: Features) -> None:

@@ -10,6 +10,7 @@ from .._storage.container import Document
 from .._summary.settings import Settings
 from .model import LiveModel
 from .parameters import Parameters
+from .schedule import Lag
 
 # The share of the weight that a read may miss. Scores change slowly as rows add up, so they are
 # renewed when the weight has doubled; but a stream that is forgotten is expected to drift.
@@ -27,8 +28,9 @@ class LiveDetector(LiveModel):
         fixed = replace(parameters, n_clusters=MOST_CLUSTERS, size=None, metric="euclidean")
         return fixed.settings().for_detection()
 
-    def _lag(self) -> float:
-        return _LAG_WHEN_FORGETTING if self.settings.forgets else _LAG
+    def _lag(self) -> Lag:
+        share = _LAG_WHEN_FORGETTING if self.settings.forgets else _LAG
+        return Lag(share, n_rows=self._summariser.state.limits.chunk)
 
     def _publish(self, effort: Effort) -> None:
         """A survey always takes the same effort.

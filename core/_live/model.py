@@ -36,7 +36,7 @@ from .._summary.settings import Settings
 from .._summary.summariser import Summariser
 from .columns import check_batch, check_mergeable
 from .parameters import Parameters
-from .schedule import NOT_DUE, Schedule
+from .schedule import NOT_DUE, Lag, Schedule
 
 # These shape what has been learned, so they can change only before any row.
 _SHAPING = ("half_life", "window", "size", "scales", "metric", "missing")
@@ -61,6 +61,7 @@ class LiveModel(ABC):
     bookmark: Document | None = None  # where a command stopped; it is saved, and never read here
     _tabular = False  # whether an array or a frame has fixed the columns
     _has_warned_of_skips = False
+    _follows_rows = False
     _time_key: Hashable | None  # the parameter `time`, where each row can read it quickly
     _summariser: Summariser
     _schedule: Schedule
@@ -87,8 +88,8 @@ class LiveModel(ABC):
         """Those of its summary."""
 
     @abstractmethod
-    def _lag(self) -> float:
-        """The share of the weight that a read may have missed."""
+    def _lag(self) -> Lag:
+        """How much may be learned after a solve, before a read must solve again."""
 
     @abstractmethod
     def _publish(self, effort: Effort) -> None:
@@ -101,6 +102,10 @@ class LiveModel(ABC):
     def _published(self) -> Document:
         """All that it holds beside the summary."""
         return self._schedule.document()
+
+    def _follow(self, row: Any, weight: float, seconds: float | None) -> None:
+        """Gets each single row as the summariser took it, while `_follows_rows` is set."""
+        raise NotImplementedError
 
     def _meet_features(self) -> None:
         """Bring what is published up to the summary's features, without a solve."""
@@ -127,7 +132,7 @@ class LiveModel(ABC):
 
     @property
     def settings(self) -> Settings:
-        return self._summariser.state.settings
+        return self._summariser.settings
 
     # Learning
 
@@ -142,7 +147,10 @@ class LiveModel(ABC):
                 if time is not None or self._timed:
                     time = checked_time(time, self._timed, self._time_key)
                     self._schedule.note_time(time)
-                self._schedule.note_row(summariser.add_row(x, weight, time))
+                weight = summariser.add_row(x, weight, time)
+                self._schedule.note_row(weight)
+                if self._follows_rows and weight:
+                    self._follow(summariser.last_row, weight, time)
             except BadRowError as error:
                 if self.parameters.on_invalid == "raise":
                     raise
@@ -267,7 +275,9 @@ class LiveModel(ABC):
 
     def _solve(self, effort: Effort) -> None:
         self._publish(effort)
-        self._schedule.note_solve(self._summariser.state, effort, self._lag())
+        state = self._summariser.state
+        self._schedule.note_solve(state.clock, effort)
+        self._schedule.allow(self._lag(), state.settings, state.now, state.weight)
 
     # Its parameters
 

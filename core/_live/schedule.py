@@ -2,9 +2,11 @@
 
 import math
 from enum import Enum, auto
+from typing import NamedTuple
 
 from .._solver.search import NUDGE, PROMPT, THOROUGH, UPDATE, Effort
 from .._storage.container import Document
+from .._summary.settings import Settings
 from .._summary.state import State
 
 # This many new rows pay for a round of the search. After fewer, the centres are only nudged.
@@ -22,6 +24,13 @@ class Due(Enum):
 
 
 NOT_DUE = Due.NO  # each row checks this, and a global is far quicker to read than `Due.NO`
+
+
+class Lag(NamedTuple):
+    """How much a model may learn before a read solves."""
+
+    share: float  # of the weight that it held at the last solve
+    n_rows: int
 
 
 class Schedule:
@@ -62,6 +71,11 @@ class Schedule:
         if seconds > self._deadline:
             self._rows_left = 0
 
+    def note_evidence(self) -> None:
+        """The rows have shown that the clustering no longer fits."""
+        self._rows_left = -1
+        self.note_row(0.0)
+
     def note_batch(self, state: State) -> None:
         if state.clock > self._solved_at:
             self.due = Due.AFTER_BATCH
@@ -75,44 +89,51 @@ class Schedule:
     def is_refreshed(self, state: State) -> bool:
         return self._was_thorough and self._solved_at == state.clock
 
-    def effort(self, state: State) -> Effort:
-        """In proportion to what is new, so that frequent reads stay cheap."""
+    def effort(self, state: State, follows_rows: bool = False) -> Effort:
+        """In proportion to what is new, so that frequent reads stay cheap.
+
+        `follows_rows` says that the centres have moved with the rows since the last solve.
+        """
         half_memory = max(state.memory / 2, 1)
-        last_look = self._searched_at
-        if self.due is Due.AFTER_ROWS:  # frequent small solves make up for a full search
-            last_look = max(last_look, self._solved_at)
-        if not self._solved_at or state.clock - last_look > half_memory:
+        n_new = state.clock - self._solved_at
+        if self.due is Due.AFTER_BATCH or self._searched_at == _LONG_AGO:
+            is_much_new = state.clock - self._searched_at > half_memory
+        else:  # frequent small solves make up for a full search
+            is_much_new = n_new > half_memory and not follows_rows
+        if is_much_new or not self._solved_at:
             return PROMPT
-        if state.clock - self._solved_at >= _ROWS_FOR_A_ROUND:
+        if n_new >= _ROWS_FOR_A_ROUND:
             return UPDATE
+        if follows_rows:  # its solves are few, so each must be able to find a new cluster
+            return NUDGE._replace(fresh=True)
         # Fresh starts come at intervals, or early centres could stay stuck for good.
         interval = min(2 ** int(math.log2(half_memory)), _ROWS_FOR_A_ROUND)
         in_a_new_interval = state.clock // interval != self._solved_at // interval
         return NUDGE._replace(fresh=in_a_new_interval)
 
-    def note_solve(self, state: State, effort: Effort, lag: float) -> None:
-        """From now on, reads may miss the share `lag` of the weight, and at most a chunk."""
-        settings = state.settings
-        self._solved_at = state.clock
+    def note_solve(self, n_rows: int, effort: Effort) -> None:
+        self._solved_at = n_rows
         self._was_thorough = effort is THOROUGH
         if effort in (PROMPT, THOROUGH):
-            self._searched_at = state.clock
-        self._weight_left = lag * state.weight
-        self._rows_left = state.limits.chunk
+            self._searched_at = n_rows
+
+    def allow(self, lag: Lag, settings: Settings, now: float, weight: float) -> None:
+        """After a solve: how much may be learned before the next. The rows `weight` that `now`."""
+        self._weight_left = lag.share * weight
+        self._rows_left = lag.n_rows
+        until_a_pane_leaves = _until_a_pane_leaves(settings, now)
         if settings.timed:
-            seconds_left = min(lag * settings.span, _until_a_pane_leaves(state) * _JUST_BEFORE)
-            self._deadline = float(state.now + seconds_left)
+            seconds_left = min(lag.share * settings.span, until_a_pane_leaves * _JUST_BEFORE)
+            self._deadline = float(now + seconds_left)
         elif settings.forgets:
-            rows_left = min(lag * state.memory, _until_a_pane_leaves(state) - 1)
-            self._rows_left = int(min(self._rows_left, rows_left))
+            memory = settings.memory(self._solved_at, weight)
+            self._rows_left = int(min(lag.n_rows, lag.share * memory, until_a_pane_leaves - 1))
         self.due = Due.NO
 
 
-def _until_a_pane_leaves(state: State) -> float:
+def _until_a_pane_leaves(settings: Settings, now: float) -> float:
     """In rows or in seconds. It may take any weight with it, so a solve is due then."""
-    window = state.settings.window
-    pane = state.settings.pane
-    if window is None or pane is None:
+    if settings.window is None or settings.pane is None:
         return math.inf
-    window_start = state.now - window
-    return -window_start % pane or pane
+    window_start = now - settings.window
+    return -window_start % settings.pane or settings.pane

@@ -139,7 +139,7 @@ class RobustKMeans(Face, base.Clusterer):
     @property
     def generations(self) -> dict[int, int]:
         """For each label, a count that rises whenever it passes to another cluster."""
-        return dict(enumerate(self._live.publication.generations.tolist()))
+        return dict(enumerate(self._live.generations))
 
     @property
     def clustering(self) -> Clustering:
