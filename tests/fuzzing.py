@@ -103,7 +103,8 @@ def saved_files():
     old = (Path(__file__).parent / "fixtures/v1/window.trim").read_bytes()
     export = encode("clustering", clustering_document(sparse.clustering))
     plain = [dense.to_bytes(), sparse.to_bytes(), timed.to_bytes(), old, export]
-    return [*plain, *_files_with_units_and_gaps(), _with_a_bookmark(timed.to_bytes())]
+    bookmarked = _with_a_bookmark(timed.to_bytes())
+    return [*plain, *_files_with_units_and_gaps(), *_files_of_live_loops(), bookmarked]
 
 
 def _with_a_bookmark(data):
@@ -111,6 +112,16 @@ def _with_a_bookmark(data):
     incident = Incident.starting(Flag(39, "08:00", 2.5, "a"))
     detector.bookmark = Bookmark(40, FirstRow(7, 0.0), {38.0: 1, 39.0: 2}, incident).document()
     return detector.to_bytes()
+
+
+def _files_of_live_loops():
+    """Their centres follow the rows, and they have a log for quick solves."""
+    for options in {"half_life": 30}, {"window": 80, "scales": "auto"}:
+        model = RobustKMeans(2, size=16, seed=0, **options)
+        for x in dicts(blobs(150)):
+            model.predict_one(x)
+            model.learn_one(x)
+        yield model.to_bytes()
 
 
 def _files_with_units_and_gaps():
@@ -186,6 +197,9 @@ def _use(saved):
     judge.many(Batch.of([x, x], judge.features.missing))
     if not isinstance(saved, Clustering):
         json.dumps(Bookmark.of(saved).document())
+        for _ in range(40):  # enough for a quick solve
+            saved.learn_one(x, time=50 if saved.settings.timed else None)
+            saved.score_one(x)
         saved.learn_many([x], times=50 if saved.settings.timed else None)
         saved.score_one(x)  # which solves the rows of the file, before new ones push them out
         for _ in range(600 if isinstance(saved, LiveClusterer) else 30):

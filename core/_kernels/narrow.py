@@ -26,6 +26,8 @@ _TILE = 4
 _TRUSTED_ERROR = 1e-3
 # A pass takes about as long as if there were this many more centres, for the exact distance.
 _OVERHEAD_IN_CENTERS = 12
+# Candidates are cheap to reject, and too few would cost another pass over the rows.
+_CANDIDATES_FOR_A_SEED = 4
 
 
 class NarrowRows(NamedTuple):
@@ -65,6 +67,18 @@ class NarrowRows(NamedTuple):
         means = np.empty((n_centers, width))
         gain = _step(self.rows, weights, labels, self._padded(centers), sums, means)
         return means, gain
+
+    def draw_seeds(
+        self, mass: Array, savings: Array, n_wanted: int, rng: np.random.Generator
+    ) -> Array:
+        """The positions of up to `n_wanted` seeds, each drawn as if the earlier ones were known.
+
+        `mass` is each row's weight times its `savings`. See `_draw_seeds`.
+        """
+        chances = rng.random((_CANDIDATES_FOR_A_SEED * n_wanted, 2))
+        positions = np.empty(n_wanted, np.int64)
+        n_drawn = _draw_seeds(self.rows, mass.cumsum(), savings, chances, positions)
+        return positions[:n_drawn]
 
     def _padded(self, centers: Array) -> Array:
         """As `in_lanes`, but not aligned, which would take longer than a small pass."""
@@ -135,7 +149,7 @@ def _label_rows(
                 for center in range(n_centers):
                     rival = squared_distance(rows, row, centers, center)
                     if rival < distance:
-                        label = center
+                        label = np.int64(center)
                         distance = rival
             labels[row] = label
             distances[row] = distance
@@ -169,3 +183,36 @@ def _step(
             means[center, feature] = centers[center, feature] + shift
             gain += weight * shift * shift
     return gain
+
+
+@kernel
+def _draw_seeds(
+    rows: Array,  # (n, d in whole lanes), read
+    cumulative: Array,  # (n,), read: the running total of the mass
+    savings: Array,  # (n,), read: the capped distance that each row's mass was made from
+    chances: Array,  # (m, 2), read: uniform numbers, to draw each candidate and to reject it
+    positions: Array,  # (n_wanted,), written from the start
+) -> int:
+    """Reject a candidate if an earlier seed brings its saving below a random share of it."""
+    n_drawn = 0
+    for attempt in range(len(chances)):
+        spot = (1 - chances[attempt, 0]) * cumulative[len(cumulative) - 1]
+        candidate = 0
+        last = len(cumulative) - 1
+        while candidate < last:  # bisect for the first total that reaches the spot
+            middle = (candidate + last) // 2
+            if cumulative[middle] < spot:
+                candidate = middle + 1
+            else:
+                last = middle
+
+        threshold = chances[attempt, 1] * savings[candidate]
+        for earlier in range(n_drawn):
+            if squared_distance(rows, candidate, rows, positions[earlier]) <= threshold:
+                break
+        else:
+            positions[n_drawn] = candidate
+            n_drawn += 1
+            if n_drawn == len(positions):
+                break
+    return n_drawn

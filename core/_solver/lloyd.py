@@ -10,8 +10,8 @@ from .._kernels.distances import n_neighbours, nearby, nearest, search_work
 from .._kernels.forms import Matrix, beyond, paired_distances
 from .._kernels.jit import Array
 from .._kernels.narrow import NarrowRows
-from .._kernels.sparse import Sparse
 from .._kernels.rows import Coded, doubles
+from .._kernels.sparse import Sparse
 from .._kernels.sums import dot, means
 from .._kernels.trimming import cutoff, trim
 from .metrics import EUCLIDEAN, Metric
@@ -86,12 +86,6 @@ class Objective(NamedTuple):
         rows = doubles(points.rows)
         narrow = NarrowRows.of(rows, origin=rows[points.weights.argmax()])
         return self._replace(points=points._replace(rows=rows), narrow=narrow)
-
-    def nearest(self, centers: Array) -> tuple[Array, Array]:
-        """Each point's label and its distance, without its spread."""
-        if self.narrow is not None:
-            return self.narrow.nearest(centers)
-        return self.metric.nearest(self.points.rows, centers)
 
     def evaluate(self, centers: Array, hints: Array | None = None) -> Solution:
         """Label the points, and leave out the farthest.

@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 
 from .._kernels.jit import Array, kernel
+from .._kernels.narrow import NarrowRows
 from .metrics import EUCLIDEAN, Metric
 from .points import Points, draw
 
@@ -30,7 +31,7 @@ def penalty_seeding(
     distances: Array | None = None,
     metric: Metric = EUCLIDEAN,
     n_batches: int = _USUAL_N_BATCHES,
-    nearest: Callable[[Array], tuple[Array, Array]] | None = None,
+    narrow: NarrowRows | None = None,
 ) -> Array:
     """Draw each seed with probability proportional to `weight * min(Θ, distance)`.
 
@@ -39,9 +40,9 @@ def penalty_seeding(
 
     To add to earlier seeds, give the points' `distances` from those, without spreads. Only the new
     seeds come back. There are fewer than `n_seeds` if fewer points are distinct.
-    `nearest` may offer a quicker way than the metric's to label the points by some seeds.
+    `narrow` has the points' rows, if they are laid out for quick passes.
     """
-    nearest = nearest or partial(metric.nearest, points.rows)
+    nearest = partial(metric.nearest, points.rows) if narrow is None else narrow.nearest
     batch_size = max(n_seeds // n_batches + 1, _SMALLEST_BATCH)
     batch_size = min(batch_size, _LARGEST_BATCH)
     chosen: list[int] = []
@@ -59,10 +60,13 @@ def penalty_seeding(
         if not mass.any():  # every point lies on a seed
             break
         n_wanted = min(n_seeds - len(chosen), batch_size)
-        positions, seeds = _draw_batch(points, mass, n_wanted, metric, rng)
+        if narrow is None:
+            positions = _draw_batch(points, mass, n_wanted, metric, rng)
+        else:
+            positions = narrow.draw_seeds(mass, mass / points.weights, n_wanted, rng)
         chosen += positions.tolist()
         if len(chosen) < n_seeds:
-            _, distances_to_batch = nearest(seeds)
+            _, distances_to_batch = nearest(points.rows_at(positions))
             distances = np.minimum(distances, distances_to_batch)
             distances[chosen] = 0.0  # some metrics round a row's distance from itself above 0
     return points.rows_at(chosen)
@@ -82,8 +86,8 @@ def sampling_mass(points: Points, distances: Array, penalty: float) -> Array:
 
 def _draw_batch(
     points: Points, mass: Array, n_wanted: int, metric: Metric, rng: np.random.Generator
-) -> tuple[Array, Array]:
-    """The positions and the rows of up to `n_wanted` seeds.
+) -> Array:
+    """The positions of up to `n_wanted` seeds.
 
     All the candidates are drawn by `mass`, which knows nothing of the other seeds of this batch.
     Rejection makes up for that: a candidate stays with the probability of its true mass over the
@@ -97,7 +101,7 @@ def _draw_batch(
     is_accepted = np.ones(n_candidates, bool)
     _reject(metric.pairwise(rows, rows), thresholds, is_accepted)
     accepted = np.flatnonzero(is_accepted)[:n_wanted]
-    return candidates[accepted], rows[accepted]
+    return candidates[accepted]
 
 
 @kernel
