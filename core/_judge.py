@@ -30,6 +30,13 @@ class Verdicts(NamedTuple):
     scores: Array
 
 
+def as_shares(parts: Entries) -> Entries:
+    """Each part over their sum, largest first."""
+    total = math.fsum(parts.values()) or 1.0
+    largest_first = sorted(parts, key=lambda name: -parts[name])
+    return {name: parts[name] / total for name in largest_first}
+
+
 class Judge(ABC):
     """A row's score is its distance over the radius, and beyond the radius its label is -1.
 
@@ -55,10 +62,7 @@ class Judge(ABC):
 
     def explain(self, x: Row) -> Entries:
         """Each feature's share of the squared score, largest first."""
-        parts = self.contributions(x)
-        total = math.fsum(parts.values()) or 1.0
-        largest_first = sorted(parts, key=lambda name: -parts[name])
-        return {name: parts[name] / total for name in largest_first}
+        return as_shares(self.contributions(x))
 
     def many(
         self, batch: Batch, *, labels: bool = True, scores: bool = True, nearest: bool = False

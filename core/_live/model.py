@@ -172,7 +172,7 @@ class LiveModel(ABC):
                 arrival = Arrival.checked(batch, weights, times)
             before = self._summariser.state
             try:
-                self._summariser.add(arrival)
+                self._add(arrival)
                 self.n_skipped += arrival.n_skipped
             finally:  # an interrupt may come just after the rows are in
                 if self._summariser.state is not before:
@@ -203,6 +203,9 @@ class LiveModel(ABC):
         if self._time_key is not None:
             X, _ = table_and_times(X, self._time_key)
         return self._fitting_batch(X)
+
+    def _add(self, arrival: Arrival) -> None:
+        self._summariser.add(arrival)
 
     def _fitting_batch(self, X: Any) -> Batch:
         batch = Batch.of(X, self.parameters.missing)

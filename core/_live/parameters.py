@@ -28,10 +28,13 @@ class Parameters:
     init: Any = None
     missing: str | None = None
     time: Hashable | None = None
+    ordered: bool = False
 
     def __post_init__(self) -> None:
         if self.on_invalid not in ("raise", "skip"):
             raise ValueError(f"on_invalid must be 'raise' or 'skip', not {self.on_invalid!r}")
+        if self.ordered not in (True, False):
+            raise ValueError(f"ordered must be True or False, not {self.ordered!r}")
         if isinstance(self.time, bool | timedelta) or not isinstance(self.time, Hashable):
             raise ValueError(f"time must name the key that has a row's time, not be {self.time!r}")
 

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Hashable
 from datetime import timedelta
+from typing import Any
 
 from river import base
 
 from trimstream.core._seam import LiveDetector
 
-from .base import Face
+from .base import Face, shaped_like
 
 
 class OutlierDetector(Face, base.AnomalyDetector):
@@ -39,6 +40,9 @@ class OutlierDetector(Face, base.AnomalyDetector):
         gaps is learned and judged by the values that it has.
     time
         The key or column that holds each row's time. It is no feature.
+    ordered
+        Take the rows as one thing's readings, in turn. Each is then judged in the context of those
+        before it, and the threshold follows the scores that rows got on arrival.
 
     Examples
     --------
@@ -53,6 +57,7 @@ class OutlierDetector(Face, base.AnomalyDetector):
 
     __module__ = "trimstream.streaming"  # for pickles to name
     _LIVE_KIND = LiveDetector
+    _live: LiveDetector
 
     outlier_fraction: float
     half_life: float | timedelta | None
@@ -60,6 +65,7 @@ class OutlierDetector(Face, base.AnomalyDetector):
     seed: int | None
     on_invalid: str
     n_threads: int | None
+    ordered: bool = False  # this default serves the pickles of earlier format versions
 
     def __init__(
         self,
@@ -72,6 +78,7 @@ class OutlierDetector(Face, base.AnomalyDetector):
         n_threads: int | None = None,
         missing: str | None = None,
         time: Hashable | None = None,
+        ordered: bool = False,
     ) -> None:
         self._start(
             outlier_fraction=outlier_fraction,
@@ -82,4 +89,18 @@ class OutlierDetector(Face, base.AnomalyDetector):
             n_threads=n_threads,
             missing=missing,
             time=time,
+            ordered=ordered,
         )
+
+    @property
+    def _mutable_attributes(self) -> set[str]:
+        return {*super()._mutable_attributes, "ordered"}
+
+    def score_many(self, X: Any) -> Any:
+        """The score of each row: an array for an array, and a series for a data frame.
+
+        An ordered detector takes the rows as those that come next, and scores each as if it had
+        learned the ones before it. It does not change.
+        """
+        batch, scores = self._live.score_many(X)
+        return shaped_like(batch, scores, "score")

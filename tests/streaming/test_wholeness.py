@@ -17,7 +17,11 @@ from trimstream.core import trimmed_cost
 from trimstream.core._seam import open_saved
 from trimstream.streaming import OutlierDetector, RobustKMeans
 
-KINDS = [partial(RobustKMeans, 3, seed=0, size=256), partial(OutlierDetector, seed=0)]
+KINDS = [
+    partial(RobustKMeans, 3, seed=0, size=256),
+    partial(OutlierDetector, seed=0),
+    partial(OutlierDetector, seed=0, ordered=True),
+]
 
 
 @pytest.fixture(autouse=True)
