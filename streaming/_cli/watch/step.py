@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from trimstream.core._seam import Array, LiveDetector, dense
+from trimstream.core._seam import Array, LiveDetector
 
 from ..._files import Labelled, Portion, Table
 
@@ -40,16 +40,10 @@ class Step(NamedTuple):
         """Score each good row, and then learn it."""
         batch, weights, times = rows.good()
         detector.n_skipped += rows.batch.size - batch.size
-        scores = np.zeros(batch.size)
-        blame: list[str | None] = [None] * batch.size
-        for position, values in enumerate(dense(batch.matrix).tolist()):
-            row = dict(zip(batch.names, values, strict=True))
-            scores[position] = detector.score_one(row)
-            if scores[position] > blame_above:
-                blame[position] = str(next(iter(detector.explain_one(row)), ""))
-            weight = 1.0 if weights is None else weights[position]
-            time = times[position] if times is not None and detector.settings.timed else None
-            detector.learn_one(row, weight, time)
+        if not detector.settings.timed:
+            times = None
+        scores, features = detector.score_and_learn(batch, weights, times, blame_above)
+        blame = [None if feature is None else str(feature) for feature in features]
         return cls(rows, n_before, scores, blame)
 
     @property
