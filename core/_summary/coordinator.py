@@ -145,6 +145,8 @@ class Coordinator:
         if not self._is_reduced:
             return self._on_representatives
         ceiling = _CEILING_FACTOR * rough.cutoff
+        if self._budget == 0:  # then no row is an outlier, however far out it is
+            ceiling = np.inf
         on_sample = self._on_representatives._replace(points=self._sample_points, ceiling=ceiling)
         return on_sample.for_many_passes()
 

@@ -94,3 +94,13 @@ def test_another_share_pays_for_no_cover():
     summary = Summary(3, 0.05, size=64, seed=0)
     summary.add(blobs(20_000))
     assert summariser_of(summary).state.snapshot().raw.cover is None
+
+
+def test_the_clusters_hold_all_the_weight():
+    """Gaps leave a few sampled rows far beyond every representative."""
+    rows = np.column_stack([blobs(24_000), np.random.default_rng(1).normal(size=24_000)])
+    rows[:12_000, 1] = np.nan
+    for seed in range(10):
+        summary = Summary(3, 0.0, size=1024, seed=seed, missing="nan")
+        summary.add(rows)
+        assert summary.solve().weights.sum() == pytest.approx(len(rows))
