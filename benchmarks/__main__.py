@@ -17,6 +17,7 @@ NAMES = [
     "drift",
     "files",
     "pipeline",
+    "runners",
     "stores",
 ]
 

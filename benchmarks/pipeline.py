@@ -8,6 +8,7 @@ from pathlib import Path
 from statistics import median
 
 import apache_beam as beam
+import numpy as np
 from apache_beam.options.pipeline_options import PipelineOptions
 
 from trimstream.beam_pipelines import FitClusters, FitClustersPerKey, SummaryCombineFn
@@ -100,6 +101,19 @@ def megabytes_sent(n_rows):
     return len(pickle.dumps(combiner.compact(tally))) / 1e6
 
 
+def most_megabytes_sent(n_clusters, width=1536, n_blocks=30):
+    """The largest tally of wide rows, as blocks join it that are short enough to travel whole."""
+    combiner = SummaryCombineFn(n_clusters, 0.02, seed=0)
+    tally = combiner.create_accumulator()
+    block = scatter(0, n=8 * n_clusters, d=width, k=20).rows
+    noise = np.random.default_rng(0)
+    sizes = []
+    for _ in range(n_blocks):
+        combiner.add_input(tally, block + noise.normal(size=block.shape))
+        sizes.append(len(pickle.dumps(combiner.compact(tally))) / 1e6)
+    return max(sizes)
+
+
 def others():
     one, two = map(
         median, zip(*[[working_seconds(n) for n in (1, 2)] for _ in range(3)], strict=True)
@@ -109,6 +123,9 @@ def others():
     yield "10,000 keys of 10 rows, peak MB of the process", in_new_process(_KEYS)[0]
     for n_rows in 10**6, 10**7, 5 * 10**7:
         yield f"MB that a worker sends for {n_rows:,} rows", megabytes_sent(n_rows)
+    for n_clusters in 200, 1000:
+        case = f"k = {n_clusters:,} and 1,536 columns"
+        yield f"most MB that a worker sends for {case}", most_megabytes_sent(n_clusters)
 
 
 def main(_):
