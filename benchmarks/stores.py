@@ -125,16 +125,21 @@ def measured(s3, size, *more):
     return f"{n_read / size:.2f} | {s3.n_sent / size:.2f} | {peak / 1e6:.0f}"
 
 
-def main(data=None, names=FORMATS, size=FILE_SIZE):
+def report(s3, name, size):
+    content, _ = file_of(name, size)
+    s3.empty()
+    s3.put("in", content)
+    plain = measured(s3, len(content))
+    labelled = measured(s3, len(content), f"--labelled=s3://{BUCKET}/rows")
+    print(f"| {name} | {len(content) / 1e6:.0f} | {plain} | {labelled} |", flush=True)
+
+
+def main(data):
     print("| format | MB | read | sent | peak MB | with --labelled: read | sent | peak MB |")
     with local_s3() as s3:
-        for name in names:
-            content, _ = file_of(name, size)
-            s3.empty()
-            s3.put("in", content)
-            plain = measured(s3, len(content))
-            labelled = measured(s3, len(content), f"--labelled=s3://{BUCKET}/rows")
-            print(f"| {name} | {len(content) / 1e6:.0f} | {plain} | {labelled} |", flush=True)
+        for name in FORMATS:
+            report(s3, name, FILE_SIZE)
+        report(s3, "Parquet, one row group", 4 * FILE_SIZE)
 
 
 if __name__ == "__main__":
