@@ -73,6 +73,7 @@ def _add_watch_options(parser: ArgumentParser) -> None:
     add = parser.add_argument
     add("file", metavar="FILE", help="- is standard input")
     add("--only-outliers", "--outliers-only", action="store_true", help="print no other rows")
+    add("--unordered", action="store_true", help="judge each row alone, and not as a next reading")
     add("--incidents", action="store_true", help="print runs of flagged rows, in place of the rows")
     add("--plot", metavar="PNG", help="draw the score and the columns most to blame")
     _add_learning_options(parser)

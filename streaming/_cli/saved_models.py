@@ -7,6 +7,7 @@ from trimstream import core
 from trimstream.core._seam import LiveClusterer, open_saved
 
 from .._files import check_outputs
+from .notes import note
 from .plot_option import check_plot, save_plot
 from .report import print_choice
 
@@ -41,6 +42,9 @@ def merge(arguments: Namespace) -> None:
     model = open_saved(first_path)
     if isinstance(model, core.Clustering):
         raise ValueError(f"{first_path}: an exported clustering has no rows to merge")
+    if other_paths and model.parameters.ordered:
+        model.change({"ordered": False})
+        note("an ordered detector follows one stream, so the merged one is unordered")
     for path in other_paths:
         other = type(model).load(path)  # this refuses a file of another kind
         try:

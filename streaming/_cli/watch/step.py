@@ -40,8 +40,10 @@ class Step(NamedTuple):
         """Score each good row, and then learn it."""
         batch, weights, times = rows.good()
         detector.n_skipped += rows.batch.size - batch.size
+        if not batch.size:
+            return cls(rows, n_before, np.empty(0), [])
         if not detector.settings.timed:
-            times = None
+            times = None  # They only date the output.
         scores, features = detector.score_and_learn(batch, weights, times, blame_above)
         blame = [None if feature is None else str(feature) for feature in features]
         return cls(rows, n_before, scores, blame)

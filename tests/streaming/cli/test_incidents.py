@@ -45,7 +45,7 @@ def table_of(output, **options):
 
 
 def strong(incidents):
-    return incidents[incidents["peak_score"] > 10]
+    return incidents[incidents["peak_score"] > 2]
 
 
 @pytest.mark.parametrize("step", [1, 7, 100])
@@ -199,14 +199,14 @@ def test_the_plot_shows_the_columns_to_blame_and_shades_the_incidents(run, figur
     noise = {f"calm {n}": np.random.default_rng(n).normal(size=1500) for n in range(1, 5)}
     log = pd.DataFrame(noise).join(LOG.rename(columns={"load": name}))
     log.to_csv("log.csv", index=False)
-    run(f"watch log.csv {WATCH} --time at --plot log.svg")
+    run(f"watch log.csv {WATCH} --unordered --time at --plot log.svg")
     [figure] = figures
     titles = [panel.get_title("left") for panel in figure.axes]
     assert len(titles) == 5
-    assert titles[1:3] == [r"$\oops{$ \x1b[1m", "heat"]
+    assert set(titles[1:3]) == {r"$\oops{$ \x1b[1m", "heat"}
     starts = {f"{num2date(span.get_x()):%F %T}" for span in figure.axes[0].patches}
     assert starts >= {LOG["at"][800], LOG["at"][1200]}
-    assert figure.axes[2].dataLim.ymax == 900
+    assert figure.axes[titles.index("heat")].dataLim.ymax == 900
 
 
 @pytest.mark.parametrize("times", [np.arange(900) % 300, np.zeros(900), np.arange(900) * 1e8])

@@ -14,15 +14,18 @@ from numpy.testing import assert_allclose
 from tests.helpers import COMMAND, FRAME
 from trimstream.core._seam import open_saved
 from trimstream.streaming import OutlierDetector
+from trimstream.streaming._cli.watch import watcher
+from trimstream.streaming._files.text.source import Text
 
 PIPES = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
 ODD = pd.concat([FRAME, pd.DataFrame({"a": [20, None], "b": [900, 1], "id": "=odd"})])
 
 
-def test_it_scores_each_row_before_it_learns_it(run):
+@pytest.mark.parametrize(("option", "ordered"), [("", True), ("--unordered", False)])
+def test_it_scores_each_row_before_it_learns_it(run, option, ordered):
     ODD.to_csv("odd.csv", index=False)
-    out, err = run("watch odd.csv --seed 0 --save model")
-    found, twin = pd.read_csv(io.StringIO(out)), OutlierDetector(seed=0)
+    out, err = run(f"watch odd.csv --seed 0 --save model {option}")
+    found, twin = pd.read_csv(io.StringIO(out)), OutlierDetector(seed=0, ordered=ordered)
     assert list(found.columns) == ["a", "b", "id", "score", "outlier", "blame"]
     expected = [
         (twin.score_one(x), twin.learn_one(x))[0] for x in ODD[["a", "b"]][:-1].to_dict("records")
@@ -41,7 +44,7 @@ def test_it_resumes_on_json_lines_and_prints_only_outliers(run):
     )
     assert len(found) < 10 and all(row["outlier"] for row in found)
     assert (found[-1]["b"], found[-1]["blame"]) == (900, "b")
-    run("merge model model -o twice")
+    assert "the merged one is unordered" in run("merge model model -o twice").err
     assert ",-1," in run("label twice rows.csv").out
 
 
@@ -163,3 +166,63 @@ def test_a_long_run_of_bad_rows_gets_a_note(run):
     log.to_csv("log.csv", index=False)
     [note] = [line for line in run("watch log.csv").err.splitlines() if "succession" in line]
     assert "100 bad rows in succession, up to line 1051" in note
+
+
+def test_a_resumed_detector_stays_ordered_or_not(run):
+    for option, ordered in ("", True), ("--unordered", False):
+        run(f"watch rows.csv --save {ordered} {option}")
+        run(f"watch rows.csv --resume {ordered} --save next")
+        assert OutlierDetector.load("next").ordered == ordered
+    run("watch rows.csv --resume False --unordered")
+    assert "True is ordered" in run("watch rows.csv --resume True --unordered", status=1).err
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        "log.csv --time at --weight w --half-life 2h",
+        "log.csv --time at --incidents --missing nan",
+        "log.jsonl --ignore at,w",
+        "log.jsonl --time at --ignore w --missing absent --incidents",
+    ],
+)
+def test_the_output_does_not_depend_on_how_the_input_is_cut(run, monkeypatch, options):
+    log = FRAME[["a", "b"]].assign(at=np.arange(900) * 60, w=np.arange(900) % 3)
+    log.loc[::50, "b"] = None
+    log.to_csv("log.csv", index=False)
+    records = log.fillna(0).to_dict("records")
+    for number, record in enumerate(records[400:]):
+        record["late"] = number % 5
+    with open("log.jsonl", "w") as stream:
+        stream.writelines(json.dumps(record) + "\n" for record in records)
+    whole = run(f"watch {options} --seed 0").out
+    assert whole.count("\n") > 5
+
+    read = Text._read  # noqa: SLF001
+    monkeypatch.setattr(Text, "_read", lambda text, _: read(text, 700))  # as a slow pipe gives
+    monkeypatch.setattr(watcher, "_ROWS_IN_A_STEP", 7)
+    assert run(f"watch {options} --seed 0").out == whole
+
+
+def drifting_logs():
+    """A machine that warms up, and a room over two days. Each has a row a minute."""
+    rng = np.random.default_rng(0)
+    warming = {"temp": 20 + np.arange(2000) / 200 + rng.normal(0, 0.05, 2000)}
+    warming["load"] = rng.normal(50, 1, 2000)
+    day = np.sin(np.arange(2880) * 2 * np.pi / 1440)
+    daily = {"temp": 20 + 3 * day + rng.normal(0, 0.05, 2880)}
+    daily["humidity"] = 55 - 8 * day + rng.normal(0, 0.3, 2880)
+    return [pd.DataFrame(warming), pd.DataFrame(daily)]
+
+
+@pytest.mark.parametrize("log", drifting_logs(), ids=["warming", "daily"])
+def test_a_drifting_log_is_flagged_near_the_share_and_a_flood_gets_a_note(run, log):
+    log.to_csv("log.csv", index=False)
+    out, err = run("watch log.csv --seed 0")
+    assert 0.05 / 3 < pd.read_csv(io.StringIO(out))["outlier"].mean() < 0.05 * 2
+    assert "far more" not in err
+
+    notes = run("watch log.csv --seed 0 --unordered").err.splitlines()
+    [note] = [line for line in notes if "far more than the share of 5%" in line]
+    assert note.startswith("note: 200 of the last")
+    assert "without --unordered" in note
