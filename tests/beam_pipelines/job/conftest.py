@@ -18,6 +18,7 @@ def s3_server():
 
 @pytest.fixture
 def s3(s3_server):
+    s3_server.strays.clear()
     yield s3_server
     s3_server.refuses = lambda method, target: False
     s3_server.empty()

@@ -90,11 +90,21 @@ def test_a_write_that_fails_once_leaves_no_draft(s3, capsys, method, mark):
     s3.refuses = refuses
     assert job(s3) == 1
     assert "cannot write s3://bucket/out/rows-00000-of-00001.csv: " in capsys.readouterr().err
-    gc.collect()  # A writer that is still open commits now.
     assert s3.listing("out") == WRITTEN[1:]
     assert s3.get(WRITTEN[2]) == b"from an earlier run"
     assert job(s3) == 0
     assert seen == {WRITTEN[2]}
+
+
+def test_a_writer_that_failed_does_not_commit_when_it_is_collected(s3):
+    FileSystems.set_options(PipelineOptions(s3.flags))
+    s3.refuses = lambda method, target: method == "POST" and "uploadId" in target
+    with pytest.raises(PermissionError) as failure, outputs.created("s3://bucket/model") as stream:
+        stream.write(bytes(5 * 2**20))  # S3 would refuse a second try at a smaller one.
+    s3.refuses = lambda method, target: False
+    del failure  # Its traceback has kept the writer alive.
+    gc.collect()
+    assert s3.listing() == []
 
 
 def test_an_abandoned_attempt_leaves_the_committed_file(s3):
