@@ -1,11 +1,11 @@
 """The job's outputs and paths on S3, against a server on loopback."""
 
-import gc
 import io
 import json
 import ntpath
 import os
 import types
+from contextlib import suppress
 
 import apache_beam as beam
 import pandas as pd
@@ -96,14 +96,16 @@ def test_a_write_that_fails_once_leaves_no_draft(s3, capsys, method, mark):
     assert seen == {WRITTEN[2]}
 
 
-def test_a_writer_that_failed_does_not_commit_when_it_is_collected(s3):
+def test_a_writer_that_failed_does_not_commit_when_it_is_collected(s3, monkeypatch):
     FileSystems.set_options(PipelineOptions(s3.flags))
+    writer = FileSystems.create("s3://bucket/draft")
+    monkeypatch.setattr(FileSystems, "create", lambda *_, **__: writer)
     s3.refuses = lambda method, target: method == "POST" and "uploadId" in target
-    with pytest.raises(PermissionError) as failure, outputs.created("s3://bucket/model") as stream:
+    with pytest.raises(PermissionError), outputs.created("s3://bucket/model") as stream:
         stream.write(bytes(5 * 2**20))  # S3 would refuse a second try at a smaller one.
     s3.refuses = lambda method, target: False
-    del failure  # Its traceback has kept the writer alive.
-    gc.collect()
+    with suppress(ValueError):  # as its finaliser does
+        writer.close()
     assert s3.listing() == []
 
 
