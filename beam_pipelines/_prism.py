@@ -1,6 +1,7 @@
 """Prism, Beam's local runner: whether a pipeline goes there, and what it cannot run."""
 
 import apache_beam as beam
+from apache_beam.options.pipeline_options import DebugOptions
 from apache_beam.runners.direct.direct_runner import SwitchingDirectRunner
 from apache_beam.runners.portability.prism_runner import PrismRunner
 from apache_beam.transforms.trigger import AfterWatermark, DefaultTrigger
@@ -10,6 +11,12 @@ from apache_beam.transforms.window import GlobalWindows
 def may_be_prism(pipeline: beam.Pipeline) -> bool:
     """`DirectRunner` tries Prism first, and takes an older runner for what Prism cannot run."""
     return isinstance(pipeline.runner, PrismRunner | SwitchingDirectRunner)
+
+
+def keep_bundles_whole(pipeline: beam.Pipeline) -> None:
+    """Prism splits a bundle that stalls. If the halves end together, it loses one's counters."""
+    if may_be_prism(pipeline):
+        pipeline.options.view_as(DebugOptions).add_experiment("prism_disable_sdf_split")
 
 
 def check_side_input(clusterings: beam.PCollection) -> None:

@@ -7,6 +7,7 @@ that text several times. `python -X dev` shows it all.
 import logging
 import re
 import sys
+import threading
 from typing import Any, TextIO, cast
 
 import grpc
@@ -24,6 +25,7 @@ def hide_runners_reports() -> None:
     if sys.flags.dev_mode:
         return
     sys.stderr = cast(TextIO, _WithoutTracebacks(sys.stderr))
+    threading.excepthook = _report_unless_disconnected
     logging.basicConfig()  # as Beam will, but the filter needs the handler now
     for handler in logging.root.handlers:
         handler.addFilter(_reports_no_failure)
@@ -47,6 +49,12 @@ class _WithoutTracebacks:
 
     def __getattr__(self, name: str) -> Any:
         return getattr(self._stream, name)
+
+
+def _report_unless_disconnected(death: threading.ExceptHookArgs) -> None:
+    """A worker's threads lose their connections when the job server stops."""
+    if not isinstance(death.exc_value, grpc.RpcError):
+        threading.__excepthook__(death)
 
 
 def _reports_no_failure(record: logging.LogRecord) -> bool:

@@ -8,6 +8,7 @@ from apache_beam.pvalue import AsSingleton
 
 from trimstream.streaming._files import Options, check_outputs, reading_options
 
+from .._prism import keep_bundles_whole
 from .._recipe import Recipe
 from .files import inputs_of
 from .lanes import in_each, lanes_of, tally_of
@@ -45,6 +46,7 @@ def build(pipeline: beam.Pipeline, arguments: argparse.Namespace) -> Job:
     if has_fixed_columns(plan.features, recipe.missing):
         recipe = recipe._replace(features=plan.features)
 
+    keep_bundles_whole(pipeline)
     lanes = lanes_of(pipeline, plan.parts, arguments.method)
     reading = (options, plan.features, recipe.missing, arguments.rejects, plan.remarks)
     read = beam.FlatMap(with_options, pipeline.options, read_part, *reading)

@@ -13,6 +13,8 @@ from apache_beam.runners.portability import portable_runner
 
 IN_PROCESS = ["--runner=FnApiRunner"]
 TWO_PROCESSES = [*IN_PROCESS, "--direct_running_mode=multi_processing", "--direct_num_workers=2"]
+# Prism can lose counters if it splits a bundle. Other runners ignore the experiment.
+COUNTING = [*IN_PROCESS, "--experiments=prism_disable_sdf_split"]
 STREAMING = ["--runner=BundleBasedDirectRunner", "--streaming", "--allow_unsafe_triggers"]
 
 

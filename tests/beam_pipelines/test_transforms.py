@@ -9,7 +9,7 @@ from apache_beam.testing.test_stream import TestStream as Replay
 from apache_beam.transforms import trigger, window
 
 from benchmarks.hard_streams import STREAMS
-from tests.beam_pipelines.running import STREAMING, blocks_of, run
+from tests.beam_pipelines.running import COUNTING, STREAMING, blocks_of, run
 from tests.helpers import blobs, cost_ratio, dicts, in_order
 from trimstream.beam_pipelines import (
     AssignClusters,
@@ -65,7 +65,8 @@ def test_rows_in_are_the_weight_plus_the_rejects(method):
     block = ROWS.copy()
     block[[3, 5], 1] = np.nan
     elements = [block, np.ones(3), np.ones((4, 5)), None, "1,2", np.array([1, np.inf]), [1, 2], []]
-    outcome = run(lambda p: p | beam.Create(elements) | FitClusters(3, 0, method).with_rejects())
+    fit = FitClusters(3, 0, method).with_rejects()
+    outcome = run(lambda p: p | beam.Create(elements) | fit, COUNTING)
     [found], rejects = outcome.outputs
     assert (weight(found), sum(reject.n_rows for reject in rejects)) == (299, 11)
     assert (outcome.counter("rows_read"), outcome.counter("rows_rejected")) == (310, 11)

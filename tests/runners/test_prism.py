@@ -6,6 +6,7 @@ import shlex
 import subprocess
 import sys
 import threading
+import time
 from pathlib import Path
 
 import apache_beam as beam
@@ -25,7 +26,7 @@ ROOT = Path(__file__).parents[2]
 MANUAL = {page.name: page.read_text() for page in [ROOT / "README.md", *ROOT.glob("docs/*.md")]}
 JOB = "python -m trimstream.beam_pipelines"
 TWO_WORKERS = "--direct_num_workers=2"
-ROWS = [window.TimestampedValue({"x": time}, time) for time in (1, 2, 3, 20, 24, 28, 50)]
+ROWS = [window.TimestampedValue({"x": at}, at) for at in (1, 2, 3, 20, 24, 28, 50)]
 
 
 def job(*flags):
@@ -68,10 +69,22 @@ def test_two_workers_have_parts_at_once(step, tmp_path, monkeypatch):
         return work(*arguments)
 
     monkeypatch.setattr(_job.pipeline, step, in_step)
-    # Otherwise Prism would see the bundle stall, and split it.
-    no_splits = "--experiments=prism_disable_sdf_split"
-    assert _job.main([*backfill.write_input(tmp_path), TWO_WORKERS, no_splits]) == 0
+    assert _job.main([*backfill.write_input(tmp_path), TWO_WORKERS]) == 0
     backfill.check_outputs(tmp_path)
+
+
+def test_a_bundle_that_stalls_is_not_split(tmp_path, monkeypatch):
+    """Prism could lose the counters of one half."""
+    read_part = _job.pipeline.read_part
+
+    def stalling(*arguments):
+        (tmp_path / f"thread-{threading.get_ident()}").touch()
+        time.sleep(0.5)
+        return read_part(*arguments)
+
+    monkeypatch.setattr(_job.pipeline, "read_part", stalling)
+    assert _job.main(backfill.write_input(tmp_path)) == 0
+    assert len(list(tmp_path.glob("thread-*"))) == 1
 
 
 def test_prism_retries_no_bundle_and_a_second_run_is_right(tmp_path, monkeypatch, capsys):

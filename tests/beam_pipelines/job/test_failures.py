@@ -80,6 +80,20 @@ def test_a_workers_error_is_not_logged_with_its_traceback(tmp_path):
     assert stderr.splitlines() == ["error: every row is bad: --rejects shows why"]
 
 
+def test_a_thread_that_dies_is_reported_unless_it_only_lost_its_connection():
+    code = """if True:
+        import grpc, threading
+        from trimstream.beam_pipelines._job.failures import hide_runners_reports
+        def fail(error): raise error
+        hide_runners_reports()
+        for error in grpc.RpcError("closed"), KeyError("ours"):
+            threading.Thread(target=fail, args=[error]).start()
+        raise SystemExit(1)
+    """
+    stderr = stderr_of("-c", code)
+    assert "KeyError: 'ours'" in stderr and "closed" not in stderr
+
+
 def test_development_mode_shows_the_traceback(tmp_path):
     stderr = stderr_of("-X", "dev", "-m", "trimstream.beam_pipelines", *flags(tmp_path))
     assert "Traceback" in stderr and "in solve" in stderr
