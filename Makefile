@@ -14,7 +14,7 @@ ON_PRISM := tests/runners/isolated $(BIN)/python -m pytest -q -p tests.runners.o
 	tests/beam_pipelines/test_units_and_gaps.py tests/beam_pipelines/job/test_job.py \
 	tests/beam_pipelines/job/test_options.py
 
-.PHONY: demo test test-runners lint api bench paper clean
+.PHONY: demo test test-runners test-PrismRunner test-DirectRunner lint api bench paper clean
 
 demo: $(STAMP)-base
 	$(BIN)/python examples/shuttle.py
@@ -24,8 +24,10 @@ test: $(STAMP)-test
 	NUMBA_BOUNDSCHECK=1 NUMBA_CACHE_DIR=build/boundscheck $(BIN)/pytest -q tests/core/kernels tests/core/solver tests/core/summary
 
 test-runners: $(STAMP)-test $(PRISM)
-	$(ON_PRISM) --runner=PrismRunner
-	$(ON_PRISM) --runner=DirectRunner
+	$(MAKE) --jobs=2 --output-sync --no-print-directory test-PrismRunner test-DirectRunner
+
+test-PrismRunner test-DirectRunner: test-%: $(STAMP)-test $(PRISM)
+	$(ON_PRISM) --runner=$*
 
 lint: $(STAMP)-test
 	$(BIN)/ruff check .
