@@ -49,8 +49,8 @@ _N_BINS = 512
 _SHORT_RUN = 8
 _RUN_DECAY = 0.01  # at each row below the threshold, beside the share
 # Each later flag raises the margin by this much, so a fault of twice the threshold is flagged about
-# 100 times. That trades false alarms after a harmless change against the time to see a true one.
-_MARGIN_STEP = 0.007
+# 70 times. That trades false alarms after a harmless change against the time to see a true one.
+_MARGIN_STEP = 0.01
 # At each row below the threshold. Faster, a stream that keeps changing has more false alarms.
 _MARGIN_DECAY = 0.002
 _NEGLIGIBLE = 1e-9  # a run or a margin that has decayed to this is over

@@ -43,8 +43,8 @@ _FIRST_CHANGE = 10.0
 # The running means of noise hardly vary, so their units are at least this share of the value's.
 # Otherwise they would crowd out the other traits.
 _LEAST_MEAN_UNIT = 0.4
-# With this unit, a lively sensor that gets stuck ends up 5 units out.
-_LEAST_MOTION_UNIT = 0.2
+# With this unit, a lively sensor that gets stuck ends up 8 units out.
+_LEAST_MOTION_UNIT = 0.125
 # A jump's unit is at most this many usual steps. A machine's start would otherwise hide all spikes.
 _MOST_JUMP_UNIT = 32.0
 # A step below this share of the usual one is no motion.

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._kernels.jit import Array, kernel
+from ..._kernels.jit import Array, inner, kernel
 from ..._summary.settings import Settings
 from . import alarm, context, fading, habits
 from .context import COLUMN, N_TRAITS, VALUES_FOR_A_SAY
@@ -19,8 +19,8 @@ TOTALS = np.dtype(
 )
 
 # Each row is followed by its marks, and then by room for what is found about it.
-_WEIGHT, _TIME, _SCORE, _BLAMED = range(-4, 0)
-_N_EXTRAS = 4
+_N_EXTRAS = 5
+_WEIGHT, _TIME, _DISTANCE, _SCORE, _BLAMED = range(-_N_EXTRAS, 0)
 _NO_COLUMN = -1.0
 
 
@@ -64,6 +64,8 @@ class Monitor:
         self._numbers: Any = self._line[0].data
         self._row_bytes = self._numbers.cast("B")[: self._line.itemsize * self.width]
         self._contributions = np.zeros(len(columns))
+        # A row is mostly scored and then learned, and need not be measured twice for that.
+        self._measured_row: bytes | None = None
 
     @classmethod
     def empty(cls, rules: Rules) -> Monitor:
@@ -84,6 +86,8 @@ class Monitor:
     ) -> float:
         """Score one row, and learn it unless its weight is 0."""
         numbers = self._numbers
+        is_measured = packed == self._measured_row
+        self._measured_row = None
         self._row_bytes[:] = packed
         numbers[_WEIGHT] = weight
         numbers[_TIME] = seconds
@@ -98,7 +102,10 @@ class Monitor:
             half_life,
             timed,
             blame_above,
+            is_measured,
         )
+        if not weight:
+            self._measured_row = packed
         score: float = numbers[_SCORE]
         return score
 
@@ -113,6 +120,7 @@ class Monitor:
     ) -> Findings:
         """The same as `pass_one` on each row in turn."""
         lines = np.full((len(rows), len(self.columns) + _N_EXTRAS), self.rules.absent_value)
+        self._measured_row = None
         lines[:, : self.width] = rows
         lines[:, _WEIGHT] = weights
         lines[:, _TIME] = math.nan if seconds is None else seconds
@@ -127,13 +135,14 @@ class Monitor:
             half_life,
             timed,
             float(blame_above),
+            False,
         )
         return Findings(lines[:, _SCORE], lines[:, _BLAMED].astype(np.intp))
 
 
 @kernel
 def _pass_rows(
-    lines: Array,  # (n, d + 4): a row, its weight and its time are read, and its findings written
+    lines: Array,  # (n, d + 5): a row, its weight and its time are read, and its findings written
     columns: Array,  # (d,) of `COLUMN`, updated
     centers: Array,  # (d, N_TRAITS, N_HABITS), updated
     all_totals: Array,  # (1,) of `TOTALS`, updated
@@ -142,53 +151,67 @@ def _pass_rows(
     half_life: float,
     timed: bool,
     blame_above: float,
+    is_measured: bool,  # for one row: whether its distance and all the scratch fields still hold
 ) -> None:
     """Score each row, blame a column if the score is above `blame_above`, and learn the row."""
     totals = all_totals[0]
     for row in range(len(lines)):
         line = lines[row]
-
-        # Score the row. One that has only gaps, or columns that are too new, cannot be judged.
-        can_be_judged = False
-        for feature in range(len(columns)):
-            has_a_say = context.describe(columns[feature], line[feature])
-            can_be_judged |= has_a_say and feature < len(columns) - 1
-        distance = 0.0
-        if can_be_judged:
-            habits.measure(totals.habits, centers, columns)
-            distance = math.sqrt(habits.remoteness_of(totals.habits))
-        line[_SCORE] = alarm.score_of(totals.alarm, distance)
-
+        if not is_measured:
+            line[_DISTANCE] = _distance(line, columns, centers, totals)
+        line[_SCORE] = 0.0
         line[_BLAMED] = _NO_COLUMN
+        if not math.isnan(line[_DISTANCE]):
+            line[_SCORE] = alarm.score_of(totals.alarm, line[_DISTANCE])
         if line[_SCORE] > blame_above:
-            most = -1.0
-            for feature in range(len(columns) - 1):
-                contributions[feature] = habits.contribution(
-                    totals.habits, centers, columns, feature
-                )
-                if contributions[feature] > most:
-                    most = contributions[feature]
-                    line[_BLAMED] = feature
+            line[_BLAMED] = _most_to_blame(columns, centers, totals, contributions)
+        if line[_WEIGHT]:
+            time = line[_TIME] if timed else totals.clock.n_rows
+            kept = fading.advance(totals.clock, time, half_life)
+            _learn(line, columns, centers, totals, kept, share)
 
-        weight = line[_WEIGHT]
-        if weight == 0:
+
+@inner
+def _distance(line: Array, columns: Array, centers: Array, totals: Any) -> float:
+    """From the habits, in units. It is NaN if all the row's values are in columns with no say."""
+    spare = len(columns) - 1
+    can_be_judged = False
+    for feature in range(len(columns)):
+        has_a_say = context.describe(columns[feature], line[feature])
+        can_be_judged |= has_a_say and feature != spare
+    if not can_be_judged:
+        return math.nan
+    habits.measure(totals.habits, centers, columns)
+    return math.sqrt(habits.remoteness_of(totals.habits))
+
+
+@inner
+def _most_to_blame(columns: Array, centers: Array, totals: Any, contributions: Array) -> int:
+    blamed = 0
+    for feature in range(len(columns) - 1):
+        contributions[feature] = habits.contribution(totals.habits, centers, columns, feature)
+        if contributions[feature] > contributions[blamed]:
+            blamed = feature
+    return blamed
+
+
+@inner
+def _learn(
+    line: Array, columns: Array, centers: Array, totals: Any, kept: float, share: float
+) -> None:
+    """Learn the row that was just measured. The past keeps the share `kept` of its weight."""
+    if kept < 1:
+        habits.fade(totals.habits, kept)
+    if not math.isnan(line[_DISTANCE]):
+        alarm.adjust(totals.alarm, line[_DISTANCE], share)
+        habits.absorb(totals.habits, centers, columns, line[_WEIGHT])
+    for feature in range(len(columns)):
+        column = columns[feature]
+        column.weight *= kept
+        if math.isnan(line[feature]):
             continue
-
-        # Learn it.
-        time = line[_TIME] if timed else totals.clock.n_rows
-        kept = fading.advance(totals.clock, time, half_life)
-        if kept < 1:
-            habits.fade(totals.habits, kept)
-        if can_be_judged:
-            alarm.adjust(totals.alarm, distance, share)
-            habits.absorb(totals.habits, centers, columns, weight)
-        for feature in range(len(columns)):
-            column = columns[feature]
-            column.weight *= kept
-            if math.isnan(line[feature]):
-                continue
-            context.follow(column, weight)
-            if column.n_values == VALUES_FOR_A_SAY:  # the habits so far know nothing of it
-                for trait in range(N_TRAITS):
-                    for habit in range(N_HABITS):
-                        centers[feature, trait, habit] = column.origins[trait]
+        context.follow(column, line[_WEIGHT])
+        if column.n_values == VALUES_FOR_A_SAY:  # the habits so far know nothing of it
+            for trait in range(N_TRAITS):
+                for habit in range(N_HABITS):
+                    centers[feature, trait, habit] = column.origins[trait]
