@@ -12,11 +12,11 @@ from .._kernels.jit import Array
 # further tenth of their weight, so that a few stragglers do not bridge it.
 _STRAGGLERS = 0.1
 _LEAST_DROP = 1.3
-# In logarithms, it is also this many times what the tail below would lead one to expect. A lone
-# row of a clean tail does that once in a few hundred surveys, and a group of rows far more seldom.
-_DROP_OVER_EXPECTED = 8.0
+# In logarithms, it also exceeds what the tail below would lead one to expect, by this many standard
+# errors. A lone row of a clean tail does that once in a few hundred surveys, and a group seldom.
+_STANDARD_ERRORS = 7.0
 # No drop counts within this many units. Counts and flags have sharp drops too, but lie nearer.
-_NEAR = 3.5
+_NEAR = 3.0
 _MOST_APART = 0.2  # of the weight. A larger group is a mode.
 
 # The slope of a tail is read over this multiple of the weight above it, and over at least so many
@@ -69,7 +69,9 @@ class Tail(NamedTuple):
         feet = np.searchsorted(self.shares_above, (1 + _STRAGGLERS) * self.shares_above[edges])
         drops = np.log(self.values[edges] / np.maximum(self.values[feet], _NEAR))
         expected_drops = self._slopes(feet) * np.log1p(_STRAGGLERS + 1 / self.rows_above[edges])
-        is_sharp = (drops > np.log(_LEAST_DROP)) & (drops > _DROP_OVER_EXPECTED * expected_drops)
+        errors = expected_drops / np.sqrt(1 + _STRAGGLERS * self.rows_above[edges])
+        least_drops = np.maximum(expected_drops + _STANDARD_ERRORS * errors, np.log(_LEAST_DROP))
+        is_sharp = drops > least_drops
         return float(self.values[edges[is_sharp]].min(initial=np.inf))
 
     def quantile(self, share: float) -> float:

@@ -55,10 +55,13 @@ def test_counts_are_not_flagged_beyond_the_share(mean):
 
 
 @pytest.mark.parametrize("share", [0.001, 0.01, 0.05])
-@pytest.mark.parametrize(("width", "size", "spread"), [(1, 20, 0.1), (1, 400, 0), (3, 300, 1)])
-def test_a_burst_that_was_learned_is_flagged_whole(width, size, spread, share):
+@pytest.mark.parametrize(
+    ("width", "size", "place", "spread"),
+    [(1, 20, 8, 0.1), (1, 400, 8, 0), (1, 200, 6, 0.1), (3, 300, 8, 1)],
+)
+def test_a_burst_that_was_learned_is_flagged_whole(width, size, place, spread, share):
     rng = np.random.default_rng(0)
-    burst = 8 + spread * rng.normal(size=(size, width))
+    burst = place + spread * rng.normal(size=(size, width))
     detector = fitted(np.vstack([rng.normal(size=(4000, width)), burst]), share)
     assert (detector.score_many(burst) > 1).all()
 
