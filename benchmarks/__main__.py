@@ -11,6 +11,8 @@ NAMES = [
     "mixed",
     "text",
     "detection",
+    "ordered",
+    "ordered_rate",
     "quality",
     "scaling",
     "offline",

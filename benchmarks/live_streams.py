@@ -70,3 +70,55 @@ def with_outages(rows: np.ndarray, seed: int = 0) -> np.ndarray:
     turns = np.random.default_rng(seed).permutation(max(width, 8))[:width] % 8
     eighths = 8 * np.arange(n_rows)[:, None] // n_rows
     return np.where(eighths == turns, np.nan, rows)
+
+
+SOURCES = ["skab", "smd", "smap", "nab", "gecco"]  # of series whose faults are marked
+_SKAB_WARM_UP = 400
+_LONGEST_WARM_UP = 750
+_WARM_UP_SHARE = 0.15
+
+
+class Series(NamedTuple):
+    rows: np.ndarray
+    faulty: np.ndarray
+    n_warm_up: int  # these rows are learned, but not judged
+    causes: tuple[tuple[slice, set[int]], ...] = ()  # some rows, and the columns at fault in them
+
+
+def series_of(source: str, folder: Path) -> list[Series]:
+    """The series that have a fault, without their incomplete rows."""
+    streams = folder / "streams"
+    found = []
+    for path in sorted((streams / source).glob("*.npz")) or [streams / f"{source}.npz"]:
+        arrays = np.load(path)
+        rows = arrays["X"].astype(float)
+        complete = np.isfinite(rows).all(axis=1)
+        faulty = arrays["y"][complete] > 0
+        if "n_train" in arrays:
+            n_warm_up = int(arrays["n_train"])
+        elif source == "skab":
+            n_warm_up = _SKAB_WARM_UP
+        else:
+            n_warm_up = min(_LONGEST_WARM_UP, int(_WARM_UP_SHARE * len(faulty)))
+        causes = tuple(_cause(text, n_warm_up) for text in arrays.get("causes", ()))
+        if faulty[n_warm_up:].any():
+            found.append(Series(rows[complete], faulty, n_warm_up, causes))
+    return found
+
+
+def available_sources(folder: Path) -> dict[str, list[Series]]:
+    """The series of each source. A source whose files are missing is named and left out."""
+    sources = {}
+    for source in SOURCES:
+        try:
+            sources[source] = series_of(source, folder)
+        except FileNotFoundError:
+            print(f"{source} is not in {folder}/: docs/benchmarks.md says where to get it")
+    return sources
+
+
+def _cause(text: str, n_warm_up: int) -> tuple[slice, set[int]]:
+    """From `start-end:columns`. Its rows count from the warm-up's end, and its columns from 1."""
+    span, columns = text.split(":")
+    start, stop = (n_warm_up + int(row) for row in span.split("-"))
+    return slice(start, stop), {int(column) - 1 for column in columns.split(",")}
