@@ -52,6 +52,8 @@ class Assigner:
         self._fitted_names = self._judge.fitted_names
         self._missing = self._judge.features.missing
         self._time_key = None if isinstance(fitted, Clustering) else fitted.parameters.time
+        if not isinstance(fitted, Clustering) and fitted.parameters.ordered:
+            LOGGER.warning("elements have no order, so the ordered detector judges each row alone")
         self._features = features
         self._warned = False
 

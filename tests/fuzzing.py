@@ -138,6 +138,7 @@ def _files_with_units_and_gaps():
         RobustKMeans(2, size=16, seed=0, scales="auto", missing="absent", time="at", window=window),
         RobustKMeans(2, size=16, seed=0, missing="absent", time="at", half_life=100),
         OutlierDetector(seed=0, missing="absent", time="at", window=80),
+        OutlierDetector(seed=0, missing="nan", time="at", half_life=window, ordered=True),
     ]
     for model in models:
         learned(model, rows).refresh()

@@ -58,8 +58,11 @@ def _checked_model(arguments: Namespace) -> _Saved:
     metric = "cosine" if judge.features.cosine else "euclidean"
     if arguments.metric is not None and arguments.metric != metric:
         raise ValueError(f"--metric is {arguments.metric}, but {arguments.model} has {metric}")
-    time_key = model.parameters.time if isinstance(model, LiveModel) else None
-    return _Saved(judge, time_key)
+    if not isinstance(model, LiveModel):
+        return _Saved(judge, None)
+    if model.parameters.ordered:
+        note("label judges each row alone: watch --resume would judge them in their order")
+    return _Saved(judge, model.parameters.time)
 
 
 def _load_kernels(judge: Judge) -> None:

@@ -18,7 +18,7 @@ from trimstream.beam_pipelines import (
     FitClustersPerKey,
     Reject,
 )
-from trimstream.streaming import RobustKMeans
+from trimstream.streaming import OutlierDetector, RobustKMeans
 
 METHODS = pytest.mark.parametrize("method", ["merge", "kmeans||"])
 ROWS = blobs(300) * [1, 2]
@@ -180,6 +180,18 @@ def test_assigning_against_the_pipelines_own_fit():
 
     labels = [assignment.label for assignment in run(build).outputs[0]]
     assert (len(labels), labels.count(-1), set(labels)) == (300, 30, {-1, 0, 1, 2})
+
+
+def test_an_ordered_detector_judges_each_element_alone(tmp_path, caplog):
+    detectors = [OutlierDetector(seed=0, ordered=ordered) for ordered in (True, False)]
+    for detector in detectors:
+        detector.learn_many(blobs(300))
+    detectors[0].save(tmp_path / "ordered")
+    handler = ClusteringHandler(tmp_path / "ordered")
+    row = {0: 20.0, 1: 40.0}
+    (result,) = handler.run_inference([row], handler.load_model())
+    assert result.inference.score == detectors[1].score_one(row)
+    assert "judges each row alone" in caplog.text
 
 
 def test_run_inference(model, tmp_path):

@@ -46,6 +46,7 @@ def test_it_resumes_on_json_lines_and_prints_only_outliers(run):
     assert (found[-1]["b"], found[-1]["blame"]) == (900, "b")
     assert "the merged one is unordered" in run("merge model model -o twice").err
     assert ",-1," in run("label twice rows.csv").out
+    assert "label judges each row alone" in run("label model rows.csv").err
 
 
 def test_it_forgets_by_a_time_column(run):
