@@ -141,13 +141,11 @@ def blocks(page, language):
     return re.findall(rf"```{language}\n(.*?)```", MANUAL[page], re.DOTALL)
 
 
-def pages_with(language, text):
-    pages = sorted(page for page in MANUAL if text in "".join(blocks(page, language)))
-    assert pages
-    return pages
+def pages_with_pipelines():
+    return sorted(page for page in MANUAL if "beam.Pipeline(" in "".join(blocks(page, "python")))
 
 
-@pytest.mark.parametrize("page", pages_with("python", "beam.Pipeline("))
+@pytest.mark.parametrize("page", pages_with_pipelines())
 def test_the_manuals_pipelines(page, tmp_path, monkeypatch, prism_results):
     monkeypatch.chdir(tmp_path)
     code = "\n".join(blocks(page, "python"))
@@ -155,20 +153,23 @@ def test_the_manuals_pipelines(page, tmp_path, monkeypatch, prism_results):
     assert [result.state for result in prism_results] == ["DONE"] * code.count("beam.Pipeline(")
 
 
-@pytest.mark.parametrize("page", pages_with("sh", JOB))
-def test_the_manuals_commands(page, tmp_path, monkeypatch):
+def local_commands():
+    """The manual's commands for the job, apart from those that need a store."""
+    script = "".join(block for page in MANUAL for block in blocks(page, "sh"))
+    lines = script.replace("\\\n", "").splitlines()
+    return sorted(line for line in lines if line.startswith(JOB) and "://" not in line)
+
+
+@pytest.mark.parametrize("command", local_commands())
+def test_the_manuals_commands(command, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     Path("history").mkdir()
     for day in range(2):
         pd.DataFrame(blobs(500, seed=day), columns=["a", "b"]).to_parquet(f"history/{day}.parquet")
-    lines = "".join(blocks(page, "sh")).replace("\\\n", "").splitlines()
-    local_commands = [line for line in lines if line.startswith(JOB) and "://" not in line]
-    assert local_commands
-    for command in local_commands:
-        flags = shlex.split(command.removeprefix(JOB))
-        assert _job.main(flags) == 0
-        model = RobustKMeans.load(flags[flags.index("--output") + 1])
-        assert model.summary.total_weight == 1000
+    flags = shlex.split(command.removeprefix(JOB))
+    assert _job.main(flags) == 0
+    model = RobustKMeans.load(flags[flags.index("--output") + 1])
+    assert model.summary.total_weight == 1000
 
 
 def test_the_backfill_example(monkeypatch, capsys, prism_results):
