@@ -14,6 +14,8 @@ from numba.core import config
 from numba.core.caching import FunctionCache
 from numpy.typing import NDArray
 
+from .helpers import HelperCompiler
+
 Array = NDArray[Any]
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -24,7 +26,9 @@ _OPTIONS: dict[str, Any] = {
     "error_model": "numpy",  # a division by zero gives infinity or NaN, and needs no test
     "no_cfunc_wrapper": True,  # nothing calls a kernel through a C pointer
     "_nrt": False,  # no allocation, and no counting of references
+    "no_rewrites": True,  # they are for array expressions, and take time to find none
 }
+_HELPER_OPTIONS = {**_OPTIONS, "no_cpython_wrapper": True, "pipeline_class": HelperCompiler}
 
 _CACHE_LINE = 64  # bytes
 _SPARE_VALUES = 16  # a cache line of singles, which are the smallest values that `aligned` serves
@@ -88,13 +92,13 @@ def _cached(function: Function, options: dict[str, Any]) -> Function:
 
 def inner(function: Function) -> Function:
     """Compile a helper that only kernels call."""
-    compiled = numba.njit(**_OPTIONS, no_cpython_wrapper=True, forceinline=True)(function)
+    compiled = numba.njit(**_HELPER_OPTIONS, forceinline=True)(function)
     return cast(Function, compiled)
 
 
 def helper(function: Function) -> Function:
     """As `inner`, for one that is called from several places. Inlining would compile it in each."""
-    compiled = numba.njit(**_OPTIONS, no_cpython_wrapper=True)(function)
+    compiled = numba.njit(**_HELPER_OPTIONS)(function)
     return cast(Function, compiled)
 
 
