@@ -102,6 +102,25 @@ def _pop_earliest(task: Callable[[Item], Result], queue: deque[_Pending[Item, Re
     return earliest.future.result()
 
 
+class Ahead(Generic[Item, Result]):
+    """Starts a task on another thread, if there is one. Otherwise it runs when it is needed."""
+
+    def __init__(self, task: Callable[[Item], Result], item: Item) -> None:
+        self._task = task
+        self._item = item
+        self._future = _submit(task, item) if _n_threads.get() > 1 else None
+
+    def result(self) -> Result:
+        if self._future is None or self._future.cancel():
+            return self._task(self._item)
+        return self._future.result()
+
+    def abandon(self) -> None:
+        """No task may be left running when its caller returns."""
+        if self._future is not None and not self._future.cancel():
+            wait([self._future])
+
+
 def _submit(task: Callable[[Item], Result], item: Item) -> Future[Result]:
     """Hand an item to the pool, or do it at once if the pool cannot take it."""
     try:

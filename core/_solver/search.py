@@ -15,13 +15,14 @@ points only on centres that did well there:
 """
 
 import math
+from contextlib import closing
 from typing import NamedTuple
 
 import numpy as np
 
 from .._kernels.sums import dot
 from .lloyd import STRIDE, Objective, Solution
-from .moves import Moves
+from .openings import Opening, Openings
 
 # A smaller share of the cost is not worth a change of centres. Lowering this sends more
 # challengers on to step 3, which is the slow one.
@@ -111,40 +112,37 @@ def search(
 
     best = objective.lloyd(start, _MAX_ITERATIONS, tolerance, STRIDE, noise)
     idle_rounds = 0
-    for _ in range(n_rounds):
-        if _is_out_of_patience(effort, idle_rounds, best):
-            break
-        outcome = _play_round(objective, best, n_clusters, part_size, rng)
-        # Two starts that end at one cost suggest that it is the lowest, so the search ends sooner.
-        idle_rounds += 2 if outcome.starts_agree else 1
-        if not outcome.is_promising:
-            continue
+    with closing(Openings(objective, n_clusters, part_size, n_rounds, rng)) as openings:
+        for _ in range(n_rounds):
+            if _is_out_of_patience(effort, idle_rounds, best):
+                break
+            outcome = _play_round(objective, best, openings.next(guide=best), part_size)
+            # Two starts that end at one cost suggest that it is the lowest, so patience runs out.
+            idle_rounds += 2 if outcome.starts_agree else 1
+            if not outcome.is_promising:
+                continue
 
-        trial = objective.evaluate(outcome.challenger.centers)
-        trial = objective.lloyd(trial, _MAX_ITERATIONS, tolerance, STRIDE)
-        # Centres that have left the start are fitted to these points, and so are as lucky on them
-        # as the trial is. Only the start itself needs a margin.
-        margin = noise if best is start else 0.0
-        if trial.cost < best.cost - margin:
-            if _is_progress(effort, best.cost, trial.cost):
-                idle_rounds = 0
-            best = trial
+            trial = objective.evaluate(outcome.challenger.centers)
+            trial = objective.lloyd(trial, _MAX_ITERATIONS, tolerance, STRIDE)
+            # Centres that have left the start are fitted to these points, and so are as lucky on
+            # them as the trial is. Only the start itself needs a margin.
+            margin = noise if best is start else 0.0
+            if trial.cost < best.cost - margin:
+                if _is_progress(effort, best.cost, trial.cost):
+                    idle_rounds = 0
+                best = trial
     return best
 
 
-def _play_round(
-    objective: Objective, best: Solution, n_clusters: int, part_size: int, rng: np.random.Generator
-) -> _Round:
+def _play_round(objective: Objective, best: Solution, opening: Opening, part_size: int) -> _Round:
     """Look for better centres than those of `best`, on a new part of the points."""
-    part = objective.part(part_size, rng, guide=best)
-    moves = Moves(part, n_clusters, rng)
+    moves, rival = opening
     incumbent = moves.settled(best.centers)
-    rival = moves.fresh(moves.random_penalty_factor())
     challenger = moves.crossed(incumbent, rival)
 
     chance_share = 0.0
-    if part is not objective:  # where the points are few, the round has them all
-        chance_share = n_clusters / part_size / _CHANCE_DIVISOR
+    if moves.objective is not objective:  # where the points are few, the round has them all
+        chance_share = moves.n_clusters / part_size / _CHANCE_DIVISOR
     cost_to_beat = (1 - _LEAST_GAIN - chance_share) * incumbent.cost
     return _Round(
         challenger,
