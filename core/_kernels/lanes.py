@@ -27,8 +27,6 @@ BLOCK = 32 if _HAS_AVX512 else 16  # the singles in two registers
 # One cache line. It is the same on every processor, since it decides the order of additions.
 DOUBLES = 8
 
-# A page. From much nearer, memory would arrive too late. From much farther, it might be evicted.
-_PREFETCH_BYTES = 4096
 # The options of `llvm.prefetch`. Locality runs from 0, for memory that is used once, to 3.
 _FOR_READING = 0
 _MODERATE_LOCALITY = 2
@@ -98,17 +96,17 @@ def load_doubles(_: Any, matrix: Any, row: Any, column: Any) -> _Typed:
 
 
 @intrinsic
-def prefetch(_: Any, matrix: Any, row: Any, column: Any) -> _Typed:
-    """Ask for the memory that lies a page beyond `matrix[row, column]`. It need not exist."""
+def prefetch(_: Any, matrix: Any, row: Any, column: Any, n_bytes: Any) -> _Typed:
+    """Ask for the memory that lies `n_bytes` beyond `matrix[row, column]`. It need not exist."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         byte = ir.IntType(8)
         address = _address(context, builder, signature.args, arguments, byte)
-        ahead = builder.gep(address, [INT64(_PREFETCH_BYTES)])
+        ahead = builder.gep(address, [arguments[-1]])
         options = [INT32(_FOR_READING), INT32(_MODERATE_LOCALITY), INT32(_DATA_CACHE)]
         llvm.call(builder, "llvm.prefetch.p0", ir.VoidType(), ahead, *options)
 
-    return types.none(matrix, row, column), generate
+    return types.none(matrix, row, column, types.int64), generate
 
 
 @intrinsic

@@ -15,7 +15,7 @@ import numpy as np
 from . import lanes
 from .jit import Array, aligned, frozen, kernel
 from .lanes import BLOCK, DOUBLES
-from .rows import in_lanes, squared_distance
+from .rows import Rows, Source, fetch, padded, source_of, squared_distance
 from .threads import split
 
 # This many centres are measured together. `_label_rows` spells the sums out, so it must change with
@@ -36,11 +36,12 @@ class NarrowRows(NamedTuple):
     columns: Array  # (d, n in whole blocks): the rows' offsets from it, in single precision
 
     @classmethod
-    def of(cls, rows: Array, origin: Array) -> NarrowRows:
+    def of(cls, rows: Rows, origin: Array) -> NarrowRows:
         n_rows, width = rows.shape
         n_blocks = -(-n_rows // BLOCK) | 1  # an odd count keeps the columns in different cache sets
-        narrow = cls(in_lanes(rows), frozen(origin), aligned(width, n_blocks * BLOCK, np.float32))
-        _transpose(*narrow)
+        columns = aligned(width, n_blocks * BLOCK, np.float32)
+        narrow = cls(aligned(n_rows, padded(width), np.float64), frozen(origin), columns)
+        _lay_out(source_of(rows), *narrow)
         return narrow
 
     def nearest(self, centers: Array) -> tuple[Array, Array]:
@@ -82,18 +83,20 @@ class NarrowRows(NamedTuple):
 
     def _padded(self, centers: Array) -> Array:
         """As `in_lanes`, but not aligned, which would take longer than a small pass."""
-        padded = np.zeros((len(centers), self.rows.shape[1]))
-        padded[:, : centers.shape[1]] = centers
-        return padded
+        wide = np.zeros((len(centers), self.rows.shape[1]))
+        wide[:, : centers.shape[1]] = centers
+        return wide
 
 
 @kernel
-def _transpose(
-    rows: Array,  # (n, d in whole lanes), read
+def _lay_out(
+    source: Source,  # n rows, read
+    rows: Array,  # (n, d in whole lanes), written
     origin: Array,  # (d,), read
     columns: Array,  # (d, at least n), written
 ) -> None:
     for row in range(len(rows)):
+        fetch(source, row, rows, row)
         for feature in range(len(origin)):
             columns[feature, row] = rows[row, feature] - origin[feature]
 

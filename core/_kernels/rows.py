@@ -19,6 +19,10 @@ _WORK_TO_ENCODE = 48
 _WORK_TO_COPY = 32
 _WORK_TO_CHECK = 16
 
+# A page. From much nearer, memory would arrive too late. From much farther, it might be evicted.
+_BYTES_AHEAD = 4096
+_PICKS_AHEAD = 8  # the same, for rows that are read out of order
+
 _LARGEST_CODE = 127  # of a signed byte
 _CODE_SHIFT = 128  # makes every code positive, so that truncating it rounds it down
 _TINY_OFFSET = 1e-300  # gives a row that equals its anchor a step that can be divided by
@@ -164,11 +168,11 @@ def fetch(
     """Put a row in a line of `out`, as doubles, with zeros up to whole lanes."""
     if len(source.doubles):
         for feature in range(0, out.shape[1], DOUBLES):
-            lanes.prefetch(source.doubles, row, feature)
+            lanes.prefetch(source.doubles, row, feature, _BYTES_AHEAD)
             lanes.store(out, line, feature, lanes.load_doubles(source.doubles, row, feature))
     elif len(source.singles):
         for feature in range(0, out.shape[1], DOUBLES):
-            lanes.prefetch(source.singles, row, feature)
+            lanes.prefetch(source.singles, row, feature, _BYTES_AHEAD)
             lanes.store(out, line, feature, lanes.load_doubles(source.singles, row, feature))
     else:
         owner = source.owners[row]
@@ -194,6 +198,15 @@ def squared_distance(
     return lanes.lane_sum(squares)
 
 
+@inner
+def _ask_for(source: Source, row: int) -> None:
+    """Have the start of a row brought into the cache."""
+    if len(source.doubles):
+        lanes.prefetch(source.doubles, row, 0, 0)
+    elif len(source.singles):
+        lanes.prefetch(source.singles, row, 0, 0)
+
+
 @kernel
 def _encode(
     source: Source,  # n rows, read
@@ -207,6 +220,8 @@ def _encode(
     """Choose each row's step so that its largest offset gets the largest code."""
     for place in range(len(picks)):
         owner = owners[place]
+        if place + _PICKS_AHEAD < len(picks):
+            _ask_for(source, picks[place + _PICKS_AHEAD])
         fetch(source, picks[place], scratch, np.int64(0))
         largest = lanes.repeat(_TINY_OFFSET)
         for feature in range(0, scratch.shape[1], DOUBLES):

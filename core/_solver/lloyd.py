@@ -10,7 +10,7 @@ from .._kernels.distances import n_neighbours, nearby, nearest, search_work
 from .._kernels.forms import Matrix, beyond, paired_distances
 from .._kernels.jit import Array
 from .._kernels.narrow import NarrowRows
-from .._kernels.rows import Coded, doubles
+from .._kernels.rows import Coded
 from .._kernels.sparse import Sparse
 from .._kernels.sums import dot, means
 from .._kernels.trimming import cutoff, trim
@@ -83,9 +83,8 @@ class Objective(NamedTuple):
         is_small = points.size * points.rows.shape[1] <= _MAX_NARROW_VALUES
         if isinstance(points.rows, Sparse) or not is_small or not self.metric.has_means:
             return self._replace(narrow=None)
-        rows = doubles(points.rows)
-        narrow = NarrowRows.of(rows, origin=rows[points.weights.argmax()])
-        return self._replace(points=points._replace(rows=rows), narrow=narrow)
+        (origin,) = points.rows_at([points.weights.argmax()])
+        return self._replace(narrow=NarrowRows.of(points.rows, origin))
 
     def evaluate(self, centers: Array, hints: Array | None = None) -> Solution:
         """Label the points, and leave out the farthest.
