@@ -5,9 +5,10 @@ import importlib
 from pathlib import Path
 
 NAMES = [
+    "live",
     "scoreboard",
+    "many_clusters",
     "batches",
-    "rows",
     "mixed",
     "text",
     "detection",

@@ -38,6 +38,19 @@ def recorded(name: str, folder: Path, n_rows: int | None = N_ROWS) -> np.ndarray
     return rows[:, rows.min(axis=0) < rows.max(axis=0)]
 
 
+def classes_of(name: str, folder: Path) -> np.ndarray:
+    """The true class of each complete row."""
+    if name == "kdd":
+        path = folder / "kddcup.data_10_percent.gz"
+        return np.loadtxt(path, str, delimiter=",", usecols=-1)[::_KDD_STRIDE]
+    arrays = np.load(folder / "streams" / f"{name}.npz")
+    return arrays["y"][np.isfinite(arrays["X"]).all(axis=1)]
+
+
+def standardised(rows: np.ndarray) -> np.ndarray:
+    return (rows - rows.mean(axis=0)) / rows.std(axis=0)
+
+
 def available_streams(folder: Path, n_rows: int | None = N_ROWS):
     """Each case with its rows. A case whose file is missing is named and left out."""
     for case in LIVE_CASES:

@@ -103,8 +103,8 @@ def beam_over_given(rows, k, seed):
     return costs[0] / costs[1]
 
 
-def scaler_over_given(rows, k, seed):
-    """A moving `StandardScaler`, in its final units, over a model that was given those."""
+def scaler_over_auto(rows, k, seed):
+    """The cost behind a moving `StandardScaler`, over that of automatic units, and in those."""
     scaler = preprocessing.StandardScaler()
     model = RobustKMeans(k, SHARE, seed=seed)
     for x in as_dicts(rows):
@@ -134,7 +134,7 @@ def glitch_line(case, rows):
     stretched_rows = rows * np.r_[1000.0, np.ones(rows.shape[1] - 1)]
     stretched = refreshed(in_batches, stretched_rows, k, scales="auto", seed=0)
     n_changed = np.count_nonzero(stretched.predict_many(stretched_rows) != clean.predict_many(rows))
-    scaler_costs = [f"{scaler_over_given(r, k, seed=0):.2f}" for r in (rows, spoilt)]
+    scaler_costs = [f"{scaler_over_auto(r, k, seed=0):.2f}" for r in (rows, spoilt)]
     n_moved = f"{sum(move >= 0.15 for move in moves)} of {len(moves)}"
     return case.name, f"{max(moves):.1%}", n_moved, n_changed, *scaler_costs
 

@@ -71,12 +71,12 @@ def kmeans(rows, k, n_threads, seed=0, n_init=1):
         return KMeans(k, n_init=n_init, random_state=seed).fit(rows).cluster_centers_
 
 
-def faiss_kmeans(rows, k, n_threads, seed=0):
-    """It trains on 256 rows for each centre, and ignores the others."""
+def faiss_kmeans(rows, k, n_threads, seed=0, kind="Kmeans"):
+    """It trains on 256 rows for each centre, and ignores the others. So does "SuperKmeans"."""
     import faiss
 
     faiss.omp_set_num_threads(n_threads)
-    model = faiss.Kmeans(rows.shape[1], k, seed=seed)
+    model = getattr(faiss, kind)(rows.shape[1], k, seed=seed)
     model.train(rows)
     return model.centroids
 

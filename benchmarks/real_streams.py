@@ -2,8 +2,8 @@
 
 The costs come from long offline searches with all rows in memory: restarts of penalty seeding,
 local search and trimmed Lloyd. For `LARGE_CASES` they come from trimmed Lloyd alone, with several
-starts. They are upper bounds on the optimum, so a ratio can fall below 1. The cost is
-`hard_streams.trimmed_cost`.
+starts, and for `MIDDLE_CASES` from six seeds of `fit`. They are upper bounds on the optimum, so a
+ratio can fall below 1. The cost is `hard_streams.trimmed_cost`.
 """
 
 from __future__ import annotations
@@ -95,6 +95,14 @@ LARGE_CASES = [
     Case("cover", 50, 0.02, 4.53926e10),
     Case("celeba", 20, 0.02, 6.30219e5),
     Case("http", 10, 0.01, 4.08444e4),
+]
+
+# Many clusters on a table of middling size, where the solve is most of the time.
+MIDDLE_CASES = [
+    Case("letter", 100, 0.03, 3.21676e5),
+    Case("shuttle", 100, 0.03, 1.89118e6),
+    Case("skin", 64, 0.02, 2.49484e7),
+    Case("campaign", 50, 0.03, 1.25481e5),
 ]
 
 # The paper's experiment: k = 5, 10, ..., 50, with a tenth of the rows as outliers.

@@ -11,8 +11,16 @@ from matplotlib.figure import Figure
 from trimstream.core import trimmed_cost
 
 from . import peers
-from .measuring import PICTURES, available, held_megabytes, peak_megabytes, table, timed
-from .real_streams import LARGE_CASES, STREAM_CASES, Case
+from .measuring import (
+    PICTURES,
+    alternating,
+    available,
+    held_megabytes,
+    peak_megabytes,
+    table,
+    timed,
+)
+from .real_streams import LARGE_CASES, MIDDLE_CASES, STREAM_CASES
 
 BATCH = 65_536
 _SLOW_SECONDS = 3.0  # a slower contender runs only once
@@ -66,7 +74,10 @@ def own_figures(case, rows):
 
 def draw(board, large):
     figure = Figure(figsize=(10, 4.4), dpi=110, layout="constrained")
-    groups = {"Large cases": large, "Small or narrow streams": [n for n in board if n not in large]}
+    groups = {
+        "Large cases": large,
+        "Middling, small or narrow cases": [n for n in board if n not in large],
+    }
     for axes, (title, cases) in zip(figure.subplots(1, 2), groups.items(), strict=True):
         for name, (label, marker, layer) in _MARKS.items():
             times = [board[case][name][0] / board[case][MINI_BATCH][0] for case in cases]
@@ -83,33 +94,39 @@ def draw(board, large):
     figure.savefig(PICTURES / "scoreboard.png")
 
 
-def many_clusters(folder):
-    for _, rows in available([Case("glove", 4096, 0.02, 0)], folder):
-        ours = partial(peers.ours, rows, 4096, 0.02, BATCH)
-        runs = {OURS: lambda f=ours: f().centers, REFRESHED: lambda f=ours: f(refresh=True).centers}
-        runs["faiss"] = partial(peers.faiss_kmeans, rows, 4096, max(peers.THREADS))
-        for name, run in runs.items():
-            seconds, centers = timed(run)
-            yield name, seconds, f"{trimmed_cost(rows, centers, 0.02):,.0f}"
+def limits(case, rows):
+    """The seconds for one assignment of every row, and our rate on two threads over one."""
+    run = partial(peers.ours, rows, case.n_clusters, case.outlier_fraction, BATCH)
+    runs = {n_threads: partial(run, n_threads=n_threads) for n_threads in (1, 2)}
+    runs["assignment"] = partial(run().predict, rows)
+    seconds = alternating(runs, repeats=3)
+    return seconds["assignment"], seconds[1] / seconds[2]
 
 
 def main(folder):
-    board, own, large = {}, {}, []
-    for case, rows in available(LARGE_CASES + STREAM_CASES, folder):
-        name = f"{case.name}, k = {case.n_clusters}"
-        peers.ours(rows[:50_000], 10, 0.02, refresh=True)
-        board[name], own[name] = measure(case, rows), own_figures(case, rows)
-        large += [name] * (case in LARGE_CASES)
-        print(f"measured {name}", flush=True)
-    cells = {
-        case: [f"{s:.2f} s, {cost:.3f}" for s, cost in line.values()]
-        for case, line in board.items()
-    }
-    table(["seconds, and cost", *next(iter(board.values()))], ([c, *cells[c]] for c in board))
-    header = ["trimstream", "MB held", "peak MB", "estimated cost", "flagged"]
-    table(header, ([case, *own[case]] for case in own))
-    for slow, fast in (MINI_BATCH, OURS), ("KMeans", REFRESHED):
-        if ratios := [board[case][slow][0] / board[case][fast][0] for case in large]:
-            print(f"\n{slow} over {fast}: {geometric_mean(ratios):.2f}, lowest {min(ratios):.2f}")
-    table(["glove, k = 4,096", "seconds", "trimmed cost"], many_clusters(folder))
-    draw(board, large)
+    groups = {"large": LARGE_CASES, "middling": MIDDLE_CASES, "small or narrow": STREAM_CASES}
+    board = {}
+    own = {}
+    names = defaultdict(list)
+    for group, cases in groups.items():
+        for case, rows in available(cases, folder):
+            name = f"{case.name}, k = {case.n_clusters}"
+            peers.ours(rows[:50_000], 10, 0.02, refresh=True)
+            board[name] = measure(case, rows)
+            own[name] = *limits(case, rows), *own_figures(case, rows)
+            names[group].append(name)
+            print(f"measured {name}", flush=True)
+
+    costs = ([name, *(f"{cost:.3f}" for _, cost in line.values())] for name, line in board.items())
+    times = ([name, *(seconds for seconds, _ in line.values())] for name, line in board.items())
+    contender_names = next(iter(board.values()))
+    table(["cost", *contender_names], costs)
+    table(["seconds", *contender_names], times)
+    header = ["trimstream", "seconds for one assignment", "two threads over one", "MB held"]
+    header += ["peak MB", "estimated cost", "flagged"]
+    table(header, ([name, *own[name]] for name in own))
+    for group, (slow, fast) in product(names, [(MINI_BATCH, OURS), ("KMeans", REFRESHED)]):
+        ratios = [board[name][slow][0] / board[name][fast][0] for name in names[group]]
+        mean = geometric_mean(ratios)
+        print(f"{group}, {fast} over {slow}: {mean:.2f}, lowest {min(ratios):.2f}")
+    draw(board, names["large"])
