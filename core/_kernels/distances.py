@@ -22,8 +22,8 @@ _CACHED_PLANS = 256
 
 # A centre's neighbours fill a fixed number of tiles, and one more for each so many centres. More
 # neighbours miss the nearest centre less often, and save less time.
-_FIXED_NEIGHBOUR_TILES = 4
-_CENTERS_PER_NEIGHBOUR_TILE = 36
+_FIXED_NEIGHBOUR_TILES = 3
+_CENTERS_PER_NEIGHBOUR_TILE = 64
 
 # Neighbours are found for a part of the centres at a time. A part's distances take 2 MB, so that
 # they can stay in the cache. But each part copies all the centres, so it must not be too small.

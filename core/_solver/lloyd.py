@@ -19,10 +19,10 @@ from .points import Points, draw_evenly
 
 # Late in Lloyd, centres creep the same way for many iterations. Stepping this many times as far as
 # the mean saves some of those. At 1 nothing is saved, and from 2 on a step does not lower the cost.
-STRIDE = 1.7
+STRIDE = 1.9
 # Centres count as creeping once a step gains less than the cost over this. Before that their
 # clusters still change much, and a step beyond the mean would overshoot.
-_CREEPING_DIVISOR = 50
+_CREEPING_DIVISOR = 10
 
 # Trying only nearby centres begins with the distances between all the centres. That repays itself
 # only if there are at least this many rows for each centre.

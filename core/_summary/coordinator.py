@@ -52,8 +52,8 @@ _LARGE_SAMPLE_WORK = 1e8
 _LOYALTY = 0.005
 # The first steps on the sample undo the representatives' blur. They are few and have a loose
 # tolerance, since the search goes on from them with the effort's own.
-_FIRST_ITERATIONS = 3
-_FIRST_TOLERANCE = 5e-3
+_FIRST_ITERATIONS = 5
+_FIRST_TOLERANCE = 4e-3
 
 # A sample that has every row errs only by its coding in one byte a value. It is given this share
 # of the noise of a true sample: enough to keep exact means from moving to those of rounded rows.
