@@ -16,9 +16,9 @@ from .._kernels.jit import Array, frozen, kernel
 from .._kernels.one_row import (
     FIRST_CENTER,
     GAP_DISCOUNT,
+    JUDGE_ONE,
     RADIUS,
     TERMS,
-    judge_one,
     measure_with_gaps,
     new_board,
 )
@@ -97,7 +97,7 @@ class Labeller(Judge):
         if not packed:
             packed, unknown = self.features.pack(x)
             unknown_distance = self._distance_in(unknown) if unknown else 0.0
-        return judge_one(packed, self.board, unknown_distance, nearest)
+        return JUDGE_ONE.call(packed, self.board, unknown_distance, nearest)
 
     def contributions(self, x: Row) -> Entries:
         label, _ = self.one(x, nearest=True)

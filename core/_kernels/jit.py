@@ -4,7 +4,7 @@ import hashlib
 from collections.abc import Callable
 from contextlib import suppress
 from ctypes import addressof, c_char
-from functools import cache
+from functools import cache, cached_property
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -81,6 +81,21 @@ def kernel(function: Function) -> Function:
 def atomic_kernel(function: Function) -> Function:
     """A short kernel that keeps the GIL. No two run at once, so they can share an array."""
     return _cached(function, {**_OPTIONS, "nogil": False})
+
+
+class Direct:
+    """Calls a kernel without looking at the types of its arguments, which is half of a short call.
+
+    So they must always have the types of the `examples`. It is compiled at its first call.
+    """
+
+    def __init__(self, compiled: Any, *examples: Any) -> None:
+        self._compiled = compiled
+        self._examples = examples
+
+    @cached_property
+    def call(self) -> Any:
+        return self._compiled.compile(tuple(map(numba.typeof, self._examples)))
 
 
 def _cached(function: Function, options: dict[str, Any]) -> Function:

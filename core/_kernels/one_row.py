@@ -12,7 +12,7 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
-from .jit import Array, atomic_kernel, inner, kernel
+from .jit import Array, Direct, atomic_kernel, inner, kernel
 from .rows import padded, squared_distance, squared_distance_with_gaps
 from .verdicts import OUTLIER, verdict
 
@@ -33,7 +33,7 @@ def new_board(centers: Array, divisors: Array, terms: tuple[float, ...]) -> Arra
 
 
 @atomic_kernel
-def judge_one(
+def _judge_one(
     packed: bytes,  # at least d doubles; NaN is a gap
     board: Array,  # (3 + k, d in whole lanes), read; its line for the row is overwritten
     unknown_distance: float,
@@ -47,6 +47,9 @@ def judge_one(
         return (0 if nearest else OUTLIER), 0.0
     radius = board[TERMS, RADIUS]
     return verdict(closest, distance + unknown_distance, np.inf if nearest else radius, radius)
+
+
+JUDGE_ONE = Direct(_judge_one, b"", np.empty((1, 1)), 0.0, False)
 
 
 @kernel
