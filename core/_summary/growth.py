@@ -212,6 +212,8 @@ def _with_chunks_summarised(state: State, chunks: list[Chunk], seeds: Array | No
     reducer = Reducer(state.settings, limits, state.seed, longest_raw, imposed)
 
     history = state.history
+    if state.settings.pane is not None and not state.settings.timed:
+        history, chunks = _without_forgotten(history, chunks, state.settings, longest_raw)
     for piece in reducer.pieces(chunks, history):
         history = history.followed_by(piece, state.settings)
         rng = np.random.default_rng([state.seed, history.clock, _STACK_STREAM])
@@ -219,6 +221,23 @@ def _with_chunks_summarised(state: State, chunks: list[Chunk], seeds: Array | No
             history = history.without_faded(piece.faint, state.features.width, state.settings, rng)
         history = history.within(limits, state.features.width, state.settings, rng)
     return state._replace(history=history, buffer=_empty_buffer(state.features))
+
+
+def _without_forgotten(
+    history: History, chunks: list[Chunk], settings: Settings, longest_raw: int
+) -> tuple[History, list[Chunk]]:
+    """Pass over the chunks that later ones push out of a window of rows.
+
+    Only raw ones may be, since a longer chunk hands its seeds on.
+    """
+    n_later = sum(chunk.size for chunk in chunks)
+    for position, chunk in enumerate(chunks):
+        n_later -= chunk.size
+        if chunk.size > longest_raw or n_later < settings.span + (settings.pane or 0):
+            return history, chunks[position:]
+        chunk.rows()  # a bad row must still raise
+        history = history._replace(clock=history.clock + chunk.size)
+    return history, []
 
 
 def _empty_buffer(features: Features) -> Buffer:

@@ -93,3 +93,12 @@ def test_merged_streams_both_end_now():
     assert left.summary.total_weight == pytest.approx(expected)
     with pytest.raises(ValueError, match=r"half_life is 100\.0 and None"):
         left.merge(RobustKMeans(3))
+
+
+def test_a_bad_row_raises_even_if_the_window_would_forget_it_at_once():
+    rows = blobs(5000)
+    rows[300, 0] = np.nan
+    model = RobustKMeans(3, window=200)
+    with pytest.raises(ValueError, match="row 300"):
+        model.learn_many(rows)
+    assert model.summary.total_weight == 0
