@@ -29,14 +29,13 @@ from .schedule import NOT_DUE, Due, Lag
 # A read misses at most this share of the weight. Halving it would double the count of solves.
 _LAG = 0.1
 # Centres that follow the rows need a solve only once this share of the weight is new, unless
-# outliers pile up. At 1, a short memory of a drifting stream can cost a tenth more, with a
-# quarter fewer solves (`ONLY=live`).
-_LAG_WHEN_FOLLOWING = 0.6
+# the tracker has evidence. At 0.6, a short memory costs 3% less, with a third more solves.
+_LAG_WHEN_FOLLOWING = 1.0
 # A model's first few rows each change the budget and the radius much, so they get the usual lag.
 _FIRST_ROWS = 10
-# However long the memory, a quick solve comes after this many rows. Twice as many would save a
-# tenth of the time, and can cost a tenth more (`ONLY=live`).
-_ROWS_FOR_A_QUICK_SOLVE = 128
+# However long the memory, and with no evidence, a quick solve comes after this many rows. Half as
+# many would add a twentieth to the time, and gain nothing on the streams of `ONLY=live`.
+_ROWS_FOR_A_QUICK_SOLVE = 256
 _ANY_NUMBER = 2**53  # of rows
 # The warm-up lasts until each cluster has about this many rows, and a few more in all. A radius
 # from fewer rows is far too small.
@@ -110,6 +109,8 @@ class LiveClusterer(LiveModel):
         try:
             if self._last_scored_at is not None:
                 judge = self._warming_judge(scoring=False)
+            elif self._schedule.due is NOT_DUE and self._features_met is self._summariser.features:
+                judge = self._judge  # which spares a call on nearly every row
             else:
                 judge = self._up_to_date().row_judge
             label, _ = judge.one(x, nearest)

@@ -136,8 +136,8 @@ def log_row(
     time: float,
     stratum: int,
     is_too_late: bool,
-) -> None:
-    """Add a row, if the log still takes any."""
+) -> bool:
+    """Add a row, if the log still takes any. Returns whether it takes more."""
     if is_too_late:  # only the summary can tell such a row from a wrong time before it
         log[_HEAD, _N_FREE] = 0
     if log[_HEAD, _N_FREE] > 0:
@@ -149,6 +149,7 @@ def log_row(
         log[line, _STRATUM] = stratum
         log[_HEAD, _END] += 1
         log[_HEAD, _N_FREE] -= 1
+    return log[_HEAD, _N_FREE] > 0
 
 
 @atomic_kernel

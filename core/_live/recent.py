@@ -31,10 +31,12 @@ _MOST_CLUSTERS = 128
 _MOST_FEATURES = 512
 # The log takes this many new rows, and then a full solve is needed. So the full solves are well
 # under one row in a thousand.
-_MOST_NEW_ROWS = 2048
+_MOST_NEW_ROWS = 4096
 # Only a full solve finds new units. It comes sooner for them: at the latest when the stream has
-# doubled, or when the model's memory has been renewed this many times.
-_MEMORIES_FOR_NEW_UNITS = 4
+# grown by so many times its length, or the model's memory has been renewed so many times. With
+# half of these, a short stream or a short memory would take about half as long again.
+_GROWTH_FOR_NEW_UNITS = 3
+_MEMORIES_FOR_NEW_UNITS = 10
 _N_TURNS = 2**24  # a larger multiple of the golden ratio would leave a chance too few digits
 
 
@@ -65,7 +67,8 @@ class Recent:
         n_free = _MOST_NEW_ROWS
         if settings.auto_units:
             rows = features.scaled(rows)
-            n_free = min(n_free, state.clock, math.ceil(_MEMORIES_FOR_NEW_UNITS * state.memory))
+            n_renewing = math.ceil(_MEMORIES_FOR_NEW_UNITS * state.memory)
+            n_free = min(n_free, _GROWTH_FOR_NEW_UNITS * state.clock, n_renewing)
         return cls(Log(np.hstack([rows, marks]), n_free, settings.n_clusters), settings)
 
     @property

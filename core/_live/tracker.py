@@ -14,7 +14,7 @@ import numpy as np
 
 from .._clustering.labeller import Labeller
 from .._clustering.result import Clustering, clustering_of, labeller_of
-from .._kernels.jit import Array, atomic_kernel
+from .._kernels.jit import Array, Direct, atomic_kernel
 from .._kernels.one_row import DIVISORS, FIRST_CENTER, RADIUS, ROW, TERMS, WIDTH, locate
 from .._storage.arrays import MAX_TIME, amounts
 from .._storage.container import Document, require
@@ -24,6 +24,8 @@ from .log import Log, log_row, stratum_of
 # A solve is due once the outliers beyond their share weigh this share of all the weight. With less
 # it reacts sooner to a new cluster, and solves more often by chance.
 _OUTLIER_EVIDENCE = 0.05
+# A quick solve is cheap, so however long the memory, a burst of this many rows is enough for one.
+_BURST_ROWS = 24
 # One is also due once the inliers have cost this share of the whole cost more than was expected.
 # That notices a new mode which an earlier solve had to take inside the radius.
 _COST_EVIDENCE = 0.5
@@ -73,7 +75,7 @@ class Tracker:
         """Follow a packed row, which may have more features. Returns whether a solve is due."""
         self.last_shown = None
         time = math.nan if seconds is None else seconds
-        return _pull(row, weight, time, self._board, self._tally, self._log)
+        return _PULL.call(row, weight, time, self._board, self._tally, self._log)
 
     def gives_up(self, settings: Settings) -> bool:
         """Count a row that came while a solve was due, and say whether those are too many."""
@@ -135,7 +137,7 @@ def _pull(
     radius = board[TERMS, RADIUS]
     is_too_late = time < tally[_NOW] - tally[_SPAN]
     stratum = stratum_of(label, distance, radius * radius)
-    log_row(log, board[ROW], board[center], weight, time, stratum, is_too_late)
+    is_logged = log_row(log, board[ROW], board[center], weight, time, stratum, is_too_late)
 
     # The past fades until this row's time. A late row fades instead.
     fading = 2.0 ** (-abs(time - tally[_NOW]) / tally[_HALF_LIFE])
@@ -166,4 +168,9 @@ def _pull(
                 board[center, feature] = (board[center, feature] + pull * offset) * scale / scale
     tally[_EXCESS] = excess if excess > 0 else 0.0
     has_many_outliers = excess > _OUTLIER_EVIDENCE * tally[_TOTAL]
-    return has_many_outliers or tally[_EXCESS_COST] > _COST_EVIDENCE * tally[_MEAN] * tally[_TOTAL]
+    has_a_burst = is_logged and excess > _BURST_ROWS * weight > 0
+    costs_more = tally[_EXCESS_COST] > _COST_EVIDENCE * tally[_MEAN] * tally[_TOTAL]
+    return has_many_outliers or has_a_burst or costs_more
+
+
+_PULL = Direct(_pull, b"", 0.0, 0.0, np.empty((1, 1)), np.empty(1), np.empty((1, 1)))
