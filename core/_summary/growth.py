@@ -90,6 +90,9 @@ def with_summary(state: State, other: State) -> State:
 
 
 def _check_mergeable(state: State, other: State) -> None:
+    given_scales = state.features.scale_of or other.features.scale_of
+    if given_scales and state.settings.auto_units != other.settings.auto_units:
+        raise ValueError("cannot merge: one has scales='auto', and the other was given its scales")
     differences = state.settings.differences(other.settings)
     if differences:
         raise ValueError(f"cannot merge: {'; '.join(differences)}")

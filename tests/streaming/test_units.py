@@ -200,3 +200,10 @@ def test_where_it_cannot_apply_the_error_says_so():
         auto().learn_many(scipy.sparse.eye_array(5, 20_000))
     with pytest.raises(ValueError, match="cannot merge: scales is auto and None"):
         auto().merge(RobustKMeans(3))
+
+
+def test_automatic_and_given_units_do_not_merge():
+    automatic = learned(RobustKMeans(scales="auto"), [{"a": 1.0}])
+    given = learned(RobustKMeans(scales={"a": 2.0}), [{"a": 1.0}])
+    with pytest.raises(ValueError, match="the other was given its scales"):
+        automatic.merge(given)
