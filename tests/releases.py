@@ -74,6 +74,16 @@ def observed(thing):
     return seen
 
 
+def in_a_live_loop(thing):
+    """If it takes gaps, every seventh row has one."""
+    for position, x in enumerate(dicts(blobs(700), NAMES)):
+        if thing.missing and position % 7 == 3:
+            x["volts"] = None
+        thing.score_one(x)
+        thing.learn_one(x)
+    return thing
+
+
 def stored():
     def model(**options):
         return RobustKMeans(3, 0.04, seed=0, size=24, **options)
@@ -95,6 +105,12 @@ def stored():
     }
     for second, x in enumerate(dicts(blobs(900), NAMES)):
         things["timed"].learn_one(x, t=second)
+    things |= {
+        "live": in_a_live_loop(model(half_life=100)),
+        "units-and-gaps": in_a_live_loop(model(scales="auto", missing="absent", window=800)),
+        "ordered-detector": in_a_live_loop(OutlierDetector(ordered=True, missing="nan", seed=0)),
+        "covered": learned(RobustKMeans(3, 0, seed=0, size=24), dicts(blobs(1560), NAMES)),
+    }
     words = things["sparse-summary"] = Summary(3, 0.04, 24, 0, metric="cosine")
     words.add(scipy.sparse.hstack([np.abs(blobs(300)), scipy.sparse.eye_array(300, 2**20)]))
     summary = Summary(6, 0.04, 48, 0)

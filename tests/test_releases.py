@@ -31,9 +31,9 @@ def opened(path):
         return pickle.loads(path.read_bytes())
     if path.stem.endswith("summary"):
         return Summary.from_bytes(path.read_bytes())
-    return {"clustering": Clustering, "detector": OutlierDetector}.get(
-        path.stem, RobustKMeans
-    ).load(path)
+    if path.stem.endswith("detector"):
+        return OutlierDetector.load(path)
+    return (Clustering if path.stem == "clustering" else RobustKMeans).load(path)
 
 
 def test_every_name_keeps_its_parameters():
@@ -59,7 +59,8 @@ def test_what_was_stored_opens_whole_and_goes_on(path):
     if isinstance(thing, RobustKMeans | OutlierDetector):
         for x in dicts(blobs(900, seed=2), releases.NAMES):
             thing.learn_one(x, t=1000 if path.stem == "timed" else None)
-        thing.merge(opened(path))
+        if not getattr(thing, "ordered", False):  # an ordered detector takes in no other
+            thing.merge(opened(path))
         assert thing.score_one(dict.fromkeys(releases.NAMES, 500)) > 1
     if isinstance(thing, RobustKMeans):
         found = RobustKMeans.from_bytes(thing.to_bytes()).clustering
