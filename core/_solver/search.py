@@ -33,6 +33,8 @@ _SAME_OPTIMUM = 3 * _LEAST_GAIN
 # A part has at least this many points for each cluster. With fewer, rounds are quicker, but the
 # means on the part are too noisy to tell good centres from lucky ones.
 _PART_POINTS_PER_CLUSTER = 48
+# With this many, more points only make a round slower (`ONLY=scoreboard`, the cases with k = 10).
+_AMPLE_PART_POINTS_PER_CLUSTER = 200
 # Fitting k means to m points lowers their cost by about k / m of it, by chance alone. The
 # incumbent is fitted to the part too, so a challenger need only win by k / m over this.
 _CHANCE_DIVISOR = 3
@@ -60,7 +62,7 @@ class Effort(NamedTuple):
     # The most work for all the rounds, which cuts their number where rows are wide or centres are
     # many. A round is charged one Lloyd iteration on its part, though it runs several.
     max_work: float
-    # How many points are drawn for a round's part, unless the clusters are so many as to need more.
+    # How many points are drawn for a round's part, unless the clusters are few or very many.
     part_size: int
     # How many idle rounds in a row end the search. It is multiplied by `_ruggedness`.
     patience: float
@@ -106,7 +108,7 @@ def search(
     """
     iteration_work = objective.work(n_clusters)
     tolerance = _lloyd_tolerance(effort, iteration_work)
-    part_size = max(effort.part_size, _PART_POINTS_PER_CLUSTER * n_clusters)
+    part_size = _part_size(effort, n_clusters)
     round_work = iteration_work * min(part_size / objective.points.size, 1.0)
     n_rounds = int(min(effort.n_rounds, effort.max_work / round_work))
 
@@ -149,6 +151,12 @@ def _play_round(objective: Objective, best: Solution, opening: Opening, part_siz
         is_promising=challenger.cost < cost_to_beat,
         starts_agree=abs(rival.cost - incumbent.cost) < _SAME_OPTIMUM * incumbent.cost,
     )
+
+
+def _part_size(effort: Effort, n_clusters: int) -> int:
+    """The effort's size: down to half of it for few clusters, and more for many."""
+    ample = max(_AMPLE_PART_POINTS_PER_CLUSTER * n_clusters, effort.part_size // 2)
+    return max(min(effort.part_size, ample), _PART_POINTS_PER_CLUSTER * n_clusters)
 
 
 def _lloyd_tolerance(effort: Effort, iteration_work: int) -> float:
