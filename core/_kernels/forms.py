@@ -65,14 +65,17 @@ def paired_distances(rows: Matrix, others: Matrix) -> Array:
     return _norms(rows - others)
 
 
-def beyond(start: Matrix, end: Matrix, stride: float) -> Matrix:
-    """Go from `start` towards `end`, and `stride` times as far.
+def beyond(previous: Matrix, start: Matrix, end: Matrix, stride: float) -> Matrix:
+    """Go from `start` towards `end`, and `stride` times as far, unless that turns back.
 
+    A row turns back if it came from `previous` in the opposite direction: it went too far then.
     Sparse rows stop at `end`, or they would keep the columns that only `start` has.
     """
     if stride == 1 or isinstance(end, Sparse):
         return end
-    return start + stride * (end - start)
+    steps = end - start
+    goes_on = np.einsum("ij,ij->i", start - previous, steps) >= 0
+    return end + steps * np.where(goes_on, stride - 1, 0.0)[:, None]
 
 
 def normalised(rows: Matrix) -> Matrix:

@@ -23,6 +23,9 @@ STRIDE = 1.9
 # Centres count as creeping once a step gains less than the cost over this. Before that their
 # clusters still change much, and a step beyond the mean would overshoot.
 _CREEPING_DIVISOR = 10
+# At first even a centre that has gone too far strides back, since the swings shake points loose
+# and lead to a lower cost. They die down slowly, so after so many iterations it steps to its mean.
+_SHAKING_ITERATIONS = 8
 
 # Trying only nearby centres begins with the distances between all the centres. That repays itself
 # only if there are at least this many rows for each centre.
@@ -117,6 +120,7 @@ class Objective(NamedTuple):
         Centres that creep go `stride` times as far. If the first step would gain no more than
         `noise`, it is not taken, and the very `solution` that was given comes back.
         """
+        last_centers = solution.centers
         for iteration in range(n_iterations):
             targets, gain = self._next_step(solution)
             least_gain = noise if iteration == 0 else 0.0
@@ -129,7 +133,10 @@ class Objective(NamedTuple):
                 return self.evaluate(targets, solution.labels)
             is_creeping = gain < solution.cost / _CREEPING_DIVISOR
             if is_creeping:
-                targets = beyond(solution.centers, targets, stride)
+                if iteration < _SHAKING_ITERATIONS:
+                    last_centers = solution.centers  # so that none counts as turning back
+                targets = beyond(last_centers, solution.centers, targets, stride)
+            last_centers = solution.centers
             solution = self.evaluate(targets, solution.labels)
         return solution
 
