@@ -24,9 +24,9 @@ _PENALTY_FACTORS = (USUAL_PENALTY_FACTOR, 0.5, 8.0, 1.0, 0.25)
 
 # Spare seeds make it likelier that every cluster gets one, but each pass takes longer, and
 # thinning takes time in the square of their number. So a fresh start draws k + 2 spare seeds only
-# up to k = 160. From there on it draws this many, and one more for every few clusters.
+# up to k = 160. From there on it draws this many, and a share of k besides.
 _FRESH_SPARES = 130
-_CLUSTERS_PER_FRESH_SPARE = 5
+USUAL_SPARE_SHARE = 0.2
 # Reseeding starts from good centres, so it needs fewer. The constant part gives a small k a choice.
 _RESEEDING_SPARES = 3
 _CLUSTERS_PER_RESEEDING_SPARE = 4
@@ -53,7 +53,9 @@ class Moves(NamedTuple):
     n_clusters: int
     rng: np.random.Generator
 
-    def fresh(self, factor: float = USUAL_PENALTY_FACTOR) -> Solution:
+    def fresh(
+        self, factor: float = USUAL_PENALTY_FACTOR, spare_share: float = USUAL_SPARE_SHARE
+    ) -> Solution:
         """A solution from new seeds alone. Θ is `factor` times the cutoff of the seeds so far."""
         points = self.objective.points
         budget = self.objective.budget
@@ -61,9 +63,7 @@ class Moves(NamedTuple):
         def penalty(distances: Array, _progress: float) -> float:
             return factor * cutoff(distances, points.weights, budget)
 
-        n_spares = min(
-            self.n_clusters + 2, _FRESH_SPARES + self.n_clusters // _CLUSTERS_PER_FRESH_SPARE
-        )
+        n_spares = min(self.n_clusters + 2, _FRESH_SPARES + int(spare_share * self.n_clusters))
         seeds = penalty_seeding(
             points, self.n_clusters + n_spares, penalty, self.rng, narrow=self.objective.narrow
         )

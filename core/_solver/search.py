@@ -22,6 +22,7 @@ import numpy as np
 
 from .._kernels.sums import dot
 from .lloyd import STRIDE, Objective, Solution
+from .moves import USUAL_SPARE_SHARE
 from .openings import Opening, Openings
 
 # A smaller share of the cost is not worth a change of centres. Lowering this sends more
@@ -47,6 +48,10 @@ _PROGRESS_DIVISOR = 3
 _COSTLY_WORK = 2e8
 # The tolerance shrinks no further than this, as even a tiny iteration pays for its Python calls.
 _LEAST_TOLERANCE_FACTOR = 0.1
+# From this work on, the tolerance grows in proportion, up to a cap. At k = 1,000 that halves the
+# iterations of a refresh, for about a fifth of a percent of the cost (`ONLY=many_clusters`).
+_SLOW_WORK = 2e9
+_LARGEST_TOLERANCE_FACTOR = 5.0
 # The tolerance is what should end Lloyd. This only bounds the time if it does not.
 _MAX_ITERATIONS = 100
 # The cap on `_ruggedness` is the value that round clusters have in one dimension. Heavy tails can
@@ -70,6 +75,8 @@ class Effort(NamedTuple):
     tolerance: float
     # Whether a fresh start competes with a warm one. The `Coordinator` reads this, not `search`.
     fresh: bool = True
+    # Its spare seeds, for hundreds of clusters. At k = 1,000, 0.6 saves up to 2% of the cost.
+    spare_share: float = USUAL_SPARE_SHARE
 
 
 # For a live model that is read after a few new rows. Its last centres are nearly right, so Lloyd
@@ -82,7 +89,9 @@ UPDATE = Effort(n_rounds=1, max_work=2e7, part_size=2048, patience=3, tolerance=
 # start from, so this is a full search, but it is a short one because a reader is waiting.
 PROMPT = Effort(n_rounds=8, max_work=1e8, part_size=4096, patience=3, tolerance=1.5e-2)
 # For `refresh`, `Summary.solve` and `fit`, whose callers want the lowest cost and will wait for it.
-THOROUGH = Effort(n_rounds=24, max_work=4e9, part_size=8192, patience=12, tolerance=2e-4)
+THOROUGH = Effort(
+    n_rounds=24, max_work=4e9, part_size=8192, patience=12, tolerance=2e-4, spare_share=0.6
+)
 
 
 class _Round(NamedTuple):
@@ -160,9 +169,11 @@ def _part_size(effort: Effort, n_clusters: int) -> int:
 
 
 def _lloyd_tolerance(effort: Effort, iteration_work: int) -> float:
-    """The effort's tolerance, made smaller where iterations are cheap."""
-    factor = max(iteration_work / _COSTLY_WORK, _LEAST_TOLERANCE_FACTOR)
-    return effort.tolerance * min(factor, 1.0)
+    """The effort's tolerance: smaller for cheap iterations, and larger for slow ones."""
+    if iteration_work < _COSTLY_WORK:
+        return effort.tolerance * max(iteration_work / _COSTLY_WORK, _LEAST_TOLERANCE_FACTOR)
+    factor = max(iteration_work / _SLOW_WORK, 1.0)
+    return effort.tolerance * min(factor, _LARGEST_TOLERANCE_FACTOR)
 
 
 def _is_progress(effort: Effort, old_cost: float, new_cost: float) -> bool:

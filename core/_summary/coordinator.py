@@ -90,7 +90,7 @@ class Coordinator:
 
         rough = self._warm_if_enough(warm, n_clusters, effort)
         if rough is None:
-            rough = self._fresh(n_clusters)
+            rough = self._fresh(n_clusters, effort)
         else:
             warm = None  # the rough centres are the warm ones, so there is no choice of start
 
@@ -125,12 +125,12 @@ class Coordinator:
             return None
         return solution
 
-    def _fresh(self, n_clusters: int) -> Solution:
+    def _fresh(self, n_clusters: int, effort: Effort) -> Solution:
         """A solution on the representatives, from new seeds."""
         objective = self._on_representatives
         part_size = max(_FRESH_PART_SIZE, _FRESH_PART_POINTS_PER_CLUSTER * n_clusters)
         part = objective.part(part_size, self._rng)
-        solution = Moves(part, n_clusters, self._rng).fresh()
+        solution = Moves(part, n_clusters, self._rng).fresh(spare_share=effort.spare_share)
         if part is objective:
             return solution
         # One step takes the centres from the part's noisy means to exact ones.
