@@ -333,3 +333,12 @@ def test_an_interrupt_anywhere_leaves_all_of_a_call_or_none(call):
             break
         assert detector.score_one(probe) == score_for[open_saved(detector.to_bytes()).weight]
     assert 3 < n_calls < 999
+
+
+def test_an_early_fault_does_not_hide_the_next_at_a_small_share():
+    rows = noise(1600, width=6)
+    rows[600:630, 1] += 880
+    rows[1030:1036, 3] += 880
+    scores = OutlierDetector(0.001, ordered=True).score_many(rows)
+    assert (scores[600:630] > 1).all()
+    assert (scores[1030:1036] > 1).all()

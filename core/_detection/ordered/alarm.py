@@ -47,6 +47,9 @@ _N_BINS = 512
 # The first flags of a run. More would let one fault raise the threshold for good, and with fewer,
 # the short runs that noise makes would be flagged beyond the share.
 _SHORT_RUN = 8
+# A young detector with a small share takes long steps. If every flag of a run took one, an early
+# fault would raise the threshold tenfold, and hide the next.
+_LARGEST_STEP_IN_A_RUN = 0.03
 _RUN_DECAY = 0.01  # at each row below the threshold, beside the share
 # Each later flag raises the margin by this much, so a fault of twice the threshold is flagged about
 # 70 times. That trades false alarms after a harmless change against the time to see a true one.
@@ -95,7 +98,8 @@ def adjust(alarm: Alarm, distance: float, share: float) -> None:
         alarm.run = _decayed(alarm.run, _RUN_DECAY + share)
         alarm.margin = _decayed(alarm.margin, _MARGIN_DECAY)
     elif alarm.run < _SHORT_RUN:
-        alarm.threshold *= math.exp((1 - share) * step)
+        rise = step if alarm.run < 1 else min(step, _LARGEST_STEP_IN_A_RUN)
+        alarm.threshold *= math.exp((1 - share) * rise)
     elif is_flagged:
         alarm.margin += _MARGIN_STEP
     else:  # if the change is for good, the share is flagged of its rows too
