@@ -21,6 +21,7 @@ TERMS, DIVISORS, ROW, FIRST_CENTER = range(4)
 # The terms. A row loses the discount's share of the squared radius for each gap of its own.
 RADIUS, GAP_DISCOUNT, N_UNJUDGED, WIDTH, LARGEST_VALUE = range(5)
 _N_TERMS = 5
+_DOUBLE_BYTES = 8
 
 
 def new_board(centers: Array, divisors: Array, terms: tuple[float, ...]) -> Array:
@@ -81,6 +82,20 @@ def locate(packed: bytes, board: Array) -> tuple[int, float, int]:
     row = np.int64(ROW)
     closest, distance = _nearest(board, row, board, np.int64(FIRST_CENTER), n_gaps > 0, share_left)
     return closest, distance, n_gaps
+
+
+@inner
+def has_unjudged_value(packed: bytes, board: Array) -> bool:
+    """Whether the row has a value for a feature that has no say, or that is not on the board."""
+    width = np.int64(board[TERMS, WIDTH])
+    n_values = len(packed) // _DOUBLE_BYTES
+    if n_values == width and board[TERMS, N_UNJUDGED] == 0:
+        return False
+    for feature in range(n_values):
+        has_no_say = feature >= width or np.isnan(board[DIVISORS, feature])
+        if has_no_say and not np.isnan(_double_at(packed, feature)):
+            return True
+    return False
 
 
 @inner

@@ -187,12 +187,20 @@ class LiveClusterer(LiveModel):
 
     def _follow(self, row: Any, weight: float, seconds: float | None) -> None:
         tracker: Any = self._publication.tracker
-        has_turned_sparse = type(row) is not bytes
-        is_due = self._schedule.due is not NOT_DUE
-        if has_turned_sparse or (is_due and tracker.gives_up(self.settings)):
-            self._show(self._publication.without_tracker())
-        elif tracker.pull(row, weight, seconds):
+        is_usual = self._schedule.due is NOT_DUE and type(row) is bytes
+        if not is_usual or len(row) != tracker.row_bytes:
+            self._meet_features()
+            tracker = self._publication.tracker
+            is_overdue = self._schedule.due is not NOT_DUE
+            if not self._may_follow() or (is_overdue and tracker.gives_up(self.settings)):
+                self._show(self._publication.without_tracker())
+                return
+        if tracker.pull(row, weight, seconds):
             self._schedule.note_evidence()
+
+    def _may_follow(self) -> bool:
+        """A batch, a merge or a new setting leaves a tracker behind, and so do sparse rows."""
+        return self._schedule.due is not Due.AFTER_BATCH and not self._summariser.features.sparse
 
     def _up_to_date(self) -> Publication:
         """The publication, after a solve if one is due."""
@@ -262,8 +270,11 @@ class LiveClusterer(LiveModel):
         self._follows_rows = publication.tracker is not None
 
     def _published(self) -> Document:
+        publication = self._publication
+        if not self._may_follow():
+            publication = publication.without_tracker()
         return {
-            **self._publication.document(),
+            **publication.document(),
             "init": None if self._init is None else clustering_document(self._init),
             "warming": self._last_scored_at,
             **super()._published(),

@@ -31,8 +31,8 @@ _FIRST_LINE = 1
 _WEIGHT, _TIME, _STRATUM = range(-3, 0)
 _N_MARKS = 3
 # What thinning notes for each stratum.
-_FAINT, _DRAW_WEIGHT, _DRAWS_DUE = range(3)
-_N_FIGURES = 3
+_STRATUM_WEIGHT, _FAINT, _DRAW_WEIGHT, _DRAWS_DUE = range(4)
+_N_FIGURES = 4
 
 
 class Ageing(NamedTuple):
@@ -128,6 +128,11 @@ def stratum_of(label: int, distance: float, cutoff: float) -> int:
 
 
 @inner
+def close_log(log: Array) -> None:
+    log[_HEAD, _N_FREE] = 0
+
+
+@inner
 def log_row(
     log: Array,  # (1 + m, d + 3), read and written
     row: Array,  # (at least d,), read
@@ -135,11 +140,8 @@ def log_row(
     weight: float,
     time: float,
     stratum: int,
-    is_too_late: bool,
 ) -> bool:
     """Add a row, if the log still takes any. Returns whether it takes more."""
-    if is_too_late:  # only the summary can tell such a row from a wrong time before it
-        log[_HEAD, _N_FREE] = 0
     if log[_HEAD, _N_FREE] > 0:
         line = np.int64(log[_HEAD, _END])
         for feature in range(log.shape[1] - _N_MARKS):
@@ -210,17 +212,18 @@ def _fade(log: Array, end: np.int64, now: float, half_life: float, forgotten_unt
 @inner
 def _plan_draws(log: Array, end: np.int64, n_parts: int, chance: float, strata: Array) -> float:
     """Note in `strata` which rows are faint, and what a draw weighs. Returns the rows' weight."""
-    _weigh_strata(log, end, strata, _FAINT, only_faint=False)
+    _weigh_strata(log, end, strata, _STRATUM_WEIGHT, only_faint=False)
     total = 0.0
     for stratum in range(strata.shape[1]):
-        total += strata[_FAINT, stratum]
+        total += strata[_STRATUM_WEIGHT, stratum]
     part = total / n_parts if end - _FIRST_LINE > n_parts else 0.0
     for stratum in range(strata.shape[1]):
-        part_of_stratum = strata[_FAINT, stratum] / _PARTS_OF_A_STRATUM
+        part_of_stratum = strata[_STRATUM_WEIGHT, stratum] / _PARTS_OF_A_STRATUM
         strata[_FAINT, stratum] = part if part < part_of_stratum else part_of_stratum
 
     _weigh_strata(log, end, strata, _DRAW_WEIGHT, only_faint=True)
     for stratum in range(strata.shape[1]):
+        # With no faint row, the weight of a draw is NaN, and is never used.
         faint_total = strata[_DRAW_WEIGHT, stratum]
         strata[_DRAW_WEIGHT, stratum] = faint_total / np.ceil(faint_total / strata[_FAINT, stratum])
         strata[_DRAWS_DUE, stratum] = _SAFE_MARGIN + (1 - 2 * _SAFE_MARGIN) * chance

@@ -131,6 +131,7 @@ class Publication:
         fits = features.names == state.features.names[: features.width]
         require(is_dense and fits and clustering.weights.any(), "the tracker is malformed")
         settings = state.settings
+        require(len(clustering.weights) <= settings.n_clusters, "there are too many centres")
         recent = Recent.restored(saved["recent"], features, settings) if saved["recent"] else None
         progress = progress_from(saved["tracker"])
         n_overdue = whole_number("n_overdue", saved["tracker"]["n_overdue"], 0)

@@ -55,7 +55,7 @@ class Recent:
     def suits(settings: Settings, width: int) -> bool:
         if settings.outlier_fraction == 0:  # then the radius must cover rows that a log would drop
             return False
-        return settings.n_clusters <= _MOST_CLUSTERS and width <= _MOST_FEATURES
+        return settings.n_clusters <= _MOST_CLUSTERS and 0 < width <= _MOST_FEATURES
 
     @classmethod
     def of(cls, solved: Solved, features: Features, state: State) -> Recent:
@@ -109,7 +109,8 @@ class Recent:
     @classmethod
     def restored(cls, saved: Document, features: Features, settings: Settings) -> Recent:
         n_free = saved["n_free"]
-        require(type(n_free) is int and 0 < n_free <= _MOST_NEW_ROWS, "the log is malformed")
+        has_room = type(n_free) is int and 0 < n_free <= _MOST_NEW_ROWS
+        require(has_room and cls.suits(settings, features.width), "the log is malformed")
         return cls(Log.restored(saved["lines"], n_free, settings.n_clusters, features), settings)
 
 
@@ -141,5 +142,6 @@ def _drawn_from_sample(solved: Solved, state: State) -> tuple[Array, Array]:
     positions = np.arange(len(weights), dtype=float)[:, None]
     marks = marks_of(weights, times, label_of[solution.labels], solution.distances, solution.cutoff)
     log = Log(np.hstack([positions, marks]), 0, settings.n_clusters)
-    log.thin(Ageing(), _N_PARTS, state.rng().random(), positions, np.empty(len(weights)))
+    unused_copies = np.empty_like(positions), np.empty(len(weights))
+    log.thin(Ageing(), _N_PARTS, state.rng().random(), *unused_copies)
     return log.lines[:, 0].astype(np.intp), log.lines[:, 1:]

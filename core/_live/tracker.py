@@ -14,12 +14,22 @@ import numpy as np
 
 from .._clustering.labeller import Labeller
 from .._clustering.result import Clustering, clustering_of, labeller_of
-from .._kernels.jit import Array, Direct, atomic_kernel
-from .._kernels.one_row import DIVISORS, FIRST_CENTER, RADIUS, ROW, TERMS, WIDTH, locate
+from .._kernels.jit import Array, Direct, atomic_kernel, inner
+from .._kernels.one_row import (
+    DIVISORS,
+    FIRST_CENTER,
+    RADIUS,
+    ROW,
+    TERMS,
+    WIDTH,
+    has_unjudged_value,
+    locate,
+)
+from .._rows.packing import DOUBLE_BYTES
 from .._storage.arrays import MAX_TIME, amounts
 from .._storage.container import Document, require
 from .._summary.settings import Settings
-from .log import Log, log_row, stratum_of
+from .log import Log, close_log, log_row, stratum_of
 
 # A solve is due once the outliers beyond their share weigh this share of all the weight. With less
 # it reacts sooner to a new cluster, and solves more often by chance.
@@ -31,9 +41,11 @@ _BURST_ROWS = 24
 _COST_EVIDENCE = 0.5
 # If no read comes for this many rows after a solve is due, following them is wasted work.
 _MOST_ROWS_OVERDUE = 256
+_LEAST_WEIGHT = 1e-200  # a cluster fades no further, since one without weight counts as empty
+_MOST_EVIDENCE = 1e280  # a file can hold this much
 
-# A kernel call costs more with each argument, so one array holds these numbers, and then the
-# clusters' weights.
+# A kernel call costs more with each argument, so one array holds the fields of `Progress`, three
+# settings, and then the clusters' weights.
 _NOW, _TOTAL, _MEAN, _EXCESS, _EXCESS_COST, _SHARE, _HALF_LIFE, _SPAN, _CLUSTERS = range(9)
 
 
@@ -56,6 +68,7 @@ class Tracker:
         self.features = judge.features
         self.last_shown: Clustering | None = None  # unless a row has come since
         self.n_overdue = 0
+        self.row_bytes = DOUBLE_BYTES * judge.features.width  # a packed row with no new feature
         self._log = log.array
         self._board = judge.board
         terms = (settings.outlier_fraction, settings.half_life or math.inf, settings.span)
@@ -130,47 +143,75 @@ def _pull(
     tally: Array,  # (_CLUSTERS + k,), read and written
     log: Array,  # (1 + m, d + 3), as in `Log`; read and written
 ) -> bool:
+    """Log the row, and follow it. Returns whether there is evidence for a solve."""
     if np.isnan(time):
         time = tally[_NOW] + 1
     label, distance, _ = locate(packed, board)
-    center = FIRST_CENTER + label
     radius = board[TERMS, RADIUS]
+    # Only the summary can tell a row this late from a wrong time before it. And only a full solve
+    # can give a feature a say.
     is_too_late = time < tally[_NOW] - tally[_SPAN]
+    if is_too_late or has_unjudged_value(packed, board):
+        close_log(log)
     stratum = stratum_of(label, distance, radius * radius)
-    is_logged = log_row(log, board[ROW], board[center], weight, time, stratum, is_too_late)
+    can_solve_quickly = log_row(log, board[ROW], board[FIRST_CENTER + label], weight, time, stratum)
 
-    # The past fades until this row's time. A late row fades instead.
-    fading = 2.0 ** (-abs(time - tally[_NOW]) / tally[_HALF_LIFE])
-    if time < tally[_NOW]:
-        weight *= fading
-    else:
-        tally[_NOW] = time
-        tally[_TOTAL] *= fading
-        tally[_EXCESS] *= fading
-        tally[_EXCESS_COST] *= fading
-        for cluster in range(_CLUSTERS, len(tally)):
-            tally[cluster] *= fading
-
+    weight = _fade(tally, time, weight)
+    if not weight > 0:
+        return False
     tally[_TOTAL] += weight
     excess = tally[_EXCESS] - weight * tally[_SHARE]
+    excess_cost = tally[_EXCESS_COST]
     if math.sqrt(distance) > radius:
         excess += weight
-    elif weight > 0:
-        excess_cost = tally[_EXCESS_COST] + weight * (distance - tally[_MEAN])
-        tally[_EXCESS_COST] = excess_cost if excess_cost > 0 else 0.0
+    else:
+        excess_cost += weight * (distance - tally[_MEAN])
         tally[_CLUSTERS + label] += weight
-        pull = weight / tally[_CLUSTERS + label]
-        for feature in range(np.int64(board[TERMS, WIDTH])):
-            offset = board[ROW, feature] - board[center, feature]
-            if not np.isnan(offset):
-                # It passes through the user's units, so that `centers` shows it to the bit.
-                scale = board[DIVISORS, feature]
-                board[center, feature] = (board[center, feature] + pull * offset) * scale / scale
-    tally[_EXCESS] = excess if excess > 0 else 0.0
+        _move_center(board, label, weight / tally[_CLUSTERS + label])
+    tally[_EXCESS] = _as_evidence(excess)
+    tally[_EXCESS_COST] = _as_evidence(excess_cost)
+
     has_many_outliers = excess > _OUTLIER_EVIDENCE * tally[_TOTAL]
-    has_a_burst = is_logged and excess > _BURST_ROWS * weight > 0
-    costs_more = tally[_EXCESS_COST] > _COST_EVIDENCE * tally[_MEAN] * tally[_TOTAL]
+    has_a_burst = can_solve_quickly and excess > _BURST_ROWS * weight
+    costs_more = excess_cost > _COST_EVIDENCE * tally[_MEAN] * tally[_TOTAL]
     return has_many_outliers or has_a_burst or costs_more
+
+
+@inner
+def _fade(tally: Array, time: float, weight: float) -> float:
+    """The past fades until a row's time, or a late row fades instead. Returns the row's weight."""
+    fading = 2.0 ** (-abs(time - tally[_NOW]) / tally[_HALF_LIFE])
+    if time < tally[_NOW]:
+        return weight * fading
+    tally[_NOW] = time
+    tally[_TOTAL] *= fading
+    tally[_EXCESS] *= fading
+    tally[_EXCESS_COST] *= fading
+    for cluster in range(_CLUSTERS, len(tally)):
+        if tally[cluster] > _LEAST_WEIGHT:
+            faded = tally[cluster] * fading
+            tally[cluster] = faded if faded > _LEAST_WEIGHT else _LEAST_WEIGHT
+    return weight
+
+
+@inner
+def _move_center(board: Array, label: int, share: float) -> None:
+    """Move it this share of the way to the row on the board, in the features that the row has."""
+    center = FIRST_CENTER + label
+    for feature in range(np.int64(board[TERMS, WIDTH])):
+        offset = board[ROW, feature] - board[center, feature]
+        if not np.isnan(offset):
+            # It passes through the user's units, so that `centers` shows it to the bit.
+            scale = board[DIVISORS, feature]
+            board[center, feature] = (board[center, feature] + share * offset) * scale / scale
+
+
+@inner
+def _as_evidence(excess: float) -> float:
+    """A calm stretch does not offset a later change, so evidence is never below 0."""
+    if excess > _MOST_EVIDENCE:
+        return _MOST_EVIDENCE
+    return excess if excess > 0 else 0.0
 
 
 _PULL = Direct(_pull, b"", 0.0, 0.0, np.empty((1, 1)), np.empty(1), np.empty((1, 1)))

@@ -65,6 +65,7 @@ class _Crowd(NamedTuple):
     means: Array  # (m, d in whole lanes)
     weights: Array  # of each centre's inliers; 0 marks one that has gone
     costs: Array  # of those inliers at their mean
+    labels: Array  # that each centre is given
     partners: Array
     merge_prices: Array
     drop_prices: Array
@@ -94,6 +95,7 @@ class QuickSolver:
             means=np.empty((n_crowded, padded(width))),
             weights=np.empty(n_crowded),
             costs=np.empty(n_crowded),
+            labels=np.empty(n_crowded, np.int64),
             partners=np.empty(n_crowded, np.int64),
             merge_prices=np.empty(n_crowded),
             drop_prices=np.empty(n_crowded),
@@ -239,7 +241,7 @@ def _add_seeds(
     space: _RowSpace,
 ) -> int:
     """Fill the crowd by penalty seeding, and return its size. It ends if no row is off a seed."""
-    masses = space.kept
+    masses = space.kept  # as running totals; the next step writes it anew
     for seed in range(n_centers, len(crowd.centers)):
         total = 0.0
         for row in range(len(rows)):
@@ -321,15 +323,14 @@ def _hand_on_labels(
     A centre that has stayed keeps its label. The other labels and centres pair up, nearest first.
     """
     n_labels = _n_occupied(crowd, n_crowded)
-    label_of = crowd.partners
     for center in range(n_crowded):
-        label_of[center] = _NO_LABEL
+        crowd.labels[center] = _NO_LABEL
         if center < n_labels:
             weights[center] = 0.0  # which marks a label as free
 
     for _ in range(n_labels):
         label, heir = _next_heir(last, crowd, n_crowded, weights, n_labels)
-        label_of[heir] = label
+        crowd.labels[heir] = label
         _copy_line(crowd.means, heir, centers, label)
         weights[label] = crowd.weights[heir]
         jumps[label] = squared_distance(last, label, centers, label) if label < len(last) else 0.0
@@ -350,7 +351,7 @@ def _next_heir(
         if label_weights[label] > 0:
             continue
         for center in range(n_crowded):
-            if crowd.weights[center] > 0 and crowd.partners[center] == _NO_LABEL:
+            if crowd.weights[center] > 0 and crowd.labels[center] == _NO_LABEL:
                 is_old = label < len(last)
                 distance = squared_distance(last, label, crowd.means, center) if is_old else np.inf
                 if best_label == _NO_LABEL or distance < least:

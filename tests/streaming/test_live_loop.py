@@ -162,3 +162,67 @@ def test_a_short_memory_needs_few_full_solves_and_saves_small(solves):
     assert solves.count("full") < len(rows) / 1500
     assert solves.count("quick") < len(rows) / 30
     assert len(model.to_bytes()) < 148_000
+
+
+def test_a_stream_may_start_with_empty_rows():
+    model = RobustKMeans(seed=0)
+    for x in [{}] * 30 + [{"a": 5.0}] * 30:
+        model.predict_one(x)
+        model.learn_one(x)
+    assert sorted(center["a"] for center in model.centers.values()) == [0, 5]
+
+
+def lower_k(model):
+    model.n_clusters = 2
+
+
+def turn_sparse(model):
+    model.learn_many([{f"word {number}": 1.0} for number in range(10_500)], t=500)
+
+
+def meet_an_outlier_after_a_quiet_day(model):
+    model.learn_one({0: 1e3, 1: 0.0}, t=86_400)
+
+
+def meet_the_heaviest_and_farthest_row(model):
+    model.learn_one({0: 1e130, 1: 0.0}, 1e-30, t=86_400)
+    model.learn_one({0: -1e130, 1: 0.0}, 1e-30, t=86_400)
+    model.predict_one({0: 0.0, 1: 0.0})
+    model.learn_one({0: 1.0, 1: 0.0}, 1e30, t=86_400)
+
+
+@pytest.mark.parametrize(
+    "upset",
+    [lower_k, turn_sparse, meet_an_outlier_after_a_quiet_day, meet_the_heaviest_and_farthest_row],
+)
+def test_a_model_saved_between_an_upset_and_the_next_read_continues_exactly(upset):
+    model = RobustKMeans(3, seed=0, half_life=timedelta(seconds=60))
+    rows = dicts(blobs(500), range(2))
+    for second, x in enumerate(rows):
+        model.predict_one(x)
+        model.learn_one(x, t=second)
+    upset(model)
+    twin = RobustKMeans.from_bytes(model.to_bytes())
+    for x in rows[:50]:
+        for own in model, twin:
+            own.learn_one(x, t=86_400)
+        assert twin.score_one(x) == model.score_one(x)
+
+
+@pytest.mark.parametrize(("missing", "until_then"), [("absent", {}), ("nan", {"late": None})])
+def test_a_sensor_that_starts_late_soon_has_a_say(missing, until_then):
+    model = RobustKMeans(3, seed=0, half_life=100, missing=missing)
+    for position, x in enumerate(dicts(blobs(800))):
+        x |= {"late": 100.0} if position >= 500 else until_then
+        model.predict_one(x)
+        model.learn_one(x)
+    assert [center["late"] for center in model.centers.values()] == pytest.approx([100] * 3)
+    assert model.predict_one({"a": 0.0, "b": 0.0, "late": 0.0}) == -1
+
+
+def test_a_row_that_is_wild_only_in_a_new_feature_pulls_nothing():
+    model = RobustKMeans(3, seed=0, half_life=1000)
+    labels_on_arrival(model, blobs(500))
+    before = model.clustering.centers
+    model.learn_one({0: 0.5, 1: 0.0, "new": 1e9})
+    assert np.array_equal(model.clustering.centers[:, :2], before)
