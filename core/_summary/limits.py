@@ -86,8 +86,8 @@ _SAMPLE_BYTES = 28 * _MIB
 # Thousands of clusters lift that ceiling to about this many rows for each representative. A sample
 # with hardly more rows than there are representatives could add nothing to them.
 _SAMPLE_FOR_A_REPRESENTATIVE = 10
-# A sample takes at most this multiple of the bytes of the representatives' values and weights, so
-# that a small `size` gives a small summary. The radius gets its rows even at a width of 1.
+# A coded sample has at most this multiple of the bytes of the representatives' values and weights,
+# so a small `size` gives a small summary. The radius gets its rows even at a width of 1.
 _SAMPLE_BYTES_RATIO = 4.5
 # A sparse sample cannot be coded, so its ceiling is in non-zeros. Its floors keep long rows from
 # leaving a cluster with a handful of sampled rows, or the radius with no tail to be read from.
@@ -254,8 +254,9 @@ def _dense_sample(settings: Settings, size: int, width: int) -> int:
     representative_bytes = _DOUBLE_BYTES * size * (width + 1)
     relative_ceiling = int(_SAMPLE_BYTES_RATIO * representative_bytes)
     absolute_ceiling = max(_SAMPLE_BYTES, _SAMPLE_FOR_A_REPRESENTATIVE * size * width)
-    n_bytes = min(relative_ceiling, absolute_ceiling)
-    return min(wanted, n_bytes // (value_bytes + _SAMPLED_ROW_BYTES))
+    # An exact sample gets as many rows as a coded one, or a small summary would have too few.
+    n_in_proportion = relative_ceiling // (width + _SAMPLED_ROW_BYTES)
+    return min(wanted, n_in_proportion, absolute_ceiling // (value_bytes + _SAMPLED_ROW_BYTES))
 
 
 def _small_sample(settings: Settings, size: int, width: int) -> int:
