@@ -47,8 +47,8 @@ _N_BINS = 512
 # The first flags of a run. More would let one fault raise the threshold for good, and with fewer,
 # the short runs that noise makes would be flagged beyond the share.
 _SHORT_RUN = 8
-# A young detector with a small share takes long steps. If every flag of a run took one, an early
-# fault would raise the threshold tenfold, and hide the next.
+# A young detector with a small share takes long steps. If flags in succession each took one, an
+# early fault would raise the threshold tenfold, and hide the next.
 _LARGEST_STEP_IN_A_RUN = 0.03
 _RUN_DECAY = 0.01  # at each row below the threshold, beside the share
 # Each later flag raises the margin by this much, so a fault of twice the threshold is flagged about
@@ -64,6 +64,7 @@ ALARM_FIELDS = [
     ("n_rows", float),
     ("threshold", float),
     ("run", float),  # a fading count of flags
+    ("follows_a_flag", float),  # 1 if the last row was flagged
     ("margin", float),  # the logarithm of a factor on the threshold
     ("counts", float, _N_BINS),  # of the recent distances
 ]
@@ -98,7 +99,7 @@ def adjust(alarm: Alarm, distance: float, share: float) -> None:
         alarm.run = _decayed(alarm.run, _RUN_DECAY + share)
         alarm.margin = _decayed(alarm.margin, _MARGIN_DECAY)
     elif alarm.run < _SHORT_RUN:
-        rise = step if alarm.run < 1 else min(step, _LARGEST_STEP_IN_A_RUN)
+        rise = min(step, _LARGEST_STEP_IN_A_RUN) if alarm.follows_a_flag else step
         alarm.threshold *= math.exp((1 - share) * rise)
     elif is_flagged:
         alarm.margin += _MARGIN_STEP
@@ -106,6 +107,7 @@ def adjust(alarm: Alarm, distance: float, share: float) -> None:
         alarm.margin = max(alarm.margin - share * _MARGIN_STEP, 0.0)
     if is_flagged:
         alarm.run += 1
+    alarm.follows_a_flag = 1.0 if is_flagged else 0.0
 
     height = math.log(max(distance / _LEAST_THRESHOLD, 1.0))
     is_in_range = height < _BIN_WIDTH * (_N_BINS - 1)
