@@ -29,8 +29,8 @@ from .state import State
 from .wrong_times import N_VOTERS
 
 # Single rows queue up to this many bytes. A change of the state has a fixed cost, which a longer
-# queue spreads over more rows. But the row that fills the queue waits for all of them.
-_QUEUE_BYTES = 2**18
+# queue spreads over more rows. But it takes memory, and the row that fills it waits for all.
+_QUEUE_BYTES = 2**21
 # About what Python needs to hold a row in the queue, beside its values. It bounds narrow rows too.
 _BYTES_BESIDE_A_ROW = 48
 
