@@ -14,7 +14,7 @@ from numba.core import config
 from numba.core.caching import FunctionCache
 from numpy.typing import NDArray
 
-from .helpers import HelperCompiler
+from .compilers import HelperCompiler, KernelCompiler
 
 Array = NDArray[Any]
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -27,6 +27,7 @@ _OPTIONS: dict[str, Any] = {
     "no_cfunc_wrapper": True,  # nothing calls a kernel through a C pointer
     "_nrt": False,  # no allocation, and no counting of references
     "no_rewrites": True,  # they are for array expressions, and take time to find none
+    "pipeline_class": KernelCompiler,
 }
 _HELPER_OPTIONS = {**_OPTIONS, "no_cpython_wrapper": True, "pipeline_class": HelperCompiler}
 
