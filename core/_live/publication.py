@@ -63,7 +63,7 @@ class Publication:
 
     def after_full_solve(self, solved: Solved, state: State, keeps_recent: bool) -> Publication:
         clustering = solved.clustering
-        generations = self._generations_for(clustering)
+        generations = self._raised(replaced_labels(self.clustering, clustering))
         features = labeller_of(clustering).features
         if features.sparse or features.cosine or not clustering.weights.any():
             return Publication(clustering, generations)
@@ -136,9 +136,6 @@ class Publication:
         progress = progress_from(saved["tracker"])
         n_overdue = whole_number("n_overdue", saved["tracker"]["n_overdue"], 0)
         return _following(clustering, generations, settings, progress, recent, n_overdue)
-
-    def _generations_for(self, clustering: Clustering) -> Array:
-        return self._raised(replaced_labels(self.clustering, clustering))
 
     def _raised(self, replaced: Array) -> Array:
         """The generations of the next labels, of which some have passed to other clusters."""

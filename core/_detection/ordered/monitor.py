@@ -91,19 +91,7 @@ class Monitor:
         self._row_bytes[:] = packed
         numbers[_WEIGHT] = weight
         numbers[_TIME] = seconds
-        share, half_life, timed, _ = self.rules
-        _pass_rows(
-            self._line,
-            self.columns,
-            self.centers,
-            self.totals,
-            self._contributions,
-            share,
-            half_life,
-            timed,
-            blame_above,
-            is_measured,
-        )
+        self._pass(self._line, blame_above, is_measured)
         if not weight:
             self._measured_row = packed
         score: float = numbers[_SCORE]
@@ -124,6 +112,10 @@ class Monitor:
         lines[:, : self.width] = rows
         lines[:, _WEIGHT] = weights
         lines[:, _TIME] = math.nan if seconds is None else seconds
+        self._pass(lines, float(blame_above), is_measured=False)
+        return Findings(lines[:, _SCORE], lines[:, _BLAMED].astype(np.intp))
+
+    def _pass(self, lines: Array, blame_above: float, is_measured: bool) -> None:
         share, half_life, timed, _ = self.rules
         _pass_rows(
             lines,
@@ -134,10 +126,9 @@ class Monitor:
             share,
             half_life,
             timed,
-            float(blame_above),
-            False,
+            blame_above,
+            is_measured,
         )
-        return Findings(lines[:, _SCORE], lines[:, _BLAMED].astype(np.intp))
 
 
 @kernel
