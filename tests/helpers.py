@@ -32,6 +32,15 @@ def learned(model, rows):
     return model
 
 
+def replayed(detector, rows):
+    """The score that each row gets just before it is learned."""
+    scores = []
+    for x in rows:
+        scores.append(detector.score_one(x))
+        detector.learn_one(x)
+    return np.array(scores)
+
+
 def in_order(centers):
     return centers[np.argsort(centers[:, 0])]
 

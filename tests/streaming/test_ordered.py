@@ -11,7 +11,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from river import anomaly
 
-from tests.helpers import dicts
+from tests.helpers import dicts, replayed
 from tests.streaming.test_wholeness import interrupted
 from trimstream.core._seam import Batch, LiveDetector, open_saved
 from trimstream.streaming import OutlierDetector
@@ -25,10 +25,6 @@ def noise(n, width=2, seed=0):
 
 def as_dicts(rows):
     return dicts(rows, range(rows.shape[1]))
-
-
-def replayed(detector, rows):
-    return np.array([(detector.score_one(x), detector.learn_one(x))[0] for x in rows])
 
 
 def scores_of(rows, **options):

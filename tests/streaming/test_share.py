@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from tests.helpers import dicts
+from tests.helpers import dicts, replayed
 from trimstream.streaming import OutlierDetector
 
 SHAPES = {
@@ -18,11 +18,7 @@ SHAPES = {
 
 
 def live_scores(detector, rows):
-    scores = []
-    for x in dicts(rows, range(rows.shape[1])):
-        scores.append(detector.score_one(x))
-        detector.learn_one(x)
-    return np.array(scores)
+    return replayed(detector, dicts(rows, range(rows.shape[1])))
 
 
 def fitted(rows, share):
