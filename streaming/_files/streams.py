@@ -20,6 +20,8 @@ MAGIC_BYTES = 8  # The longest signature of a format or a compression has this m
 # A pipe's rows wait this many seconds for more to join them. A longer wait delays live rows, which
 # should come out within a second. A shorter one gives more and smaller blocks, which are slower.
 _PATIENCE = 0.15
+# A quiet pipe is waited for in naps of this many seconds. It is the longest that a signal can wait.
+_NAP = 0.25
 
 # These are below the libraries' defaults, which take far longer for somewhat smaller files.
 _GZIP_LEVEL = 4
@@ -76,7 +78,7 @@ class _RawStream(io.RawIOBase):
         self._stream = stream
         self._seekable = seekable
         # A buffer of Python's would hide what has come, and itself wait for more.
-        self._can_pause = not seekable and isinstance(stream, io.FileIO)
+        self._is_pipe = not seekable and isinstance(stream, io.FileIO)
         self._deadline = math.inf  # when the bytes since the last pause are due, if there are any
         self.waits = True
         self.paused = False
@@ -97,10 +99,12 @@ class _RawStream(io.RawIOBase):
         return int(self._stream.write(data))
 
     def readinto(self, buffer: Any) -> int | None:
-        self.paused = self._can_pause and not self.waits and not self._has_more_in_time()
+        self.paused = self._is_pipe and not self.waits and not self._has_more_in_time()
         if self.paused:
             self._deadline = math.inf
             return None
+        if self._is_pipe and os.name == "posix":
+            self._wait_for_bytes()
         n_bytes = int(self._stream.readinto(buffer))
         self._deadline = min(self._deadline, time.monotonic() + _PATIENCE)
         return n_bytes
@@ -112,9 +116,19 @@ class _RawStream(io.RawIOBase):
         if os.name != "posix":
             return False  # `select` cannot wait for a pipe there, so each read is handed on.
         seconds_left = self._deadline - time.monotonic()
-        if seconds_left <= 0:
-            return False
-        readable, _, _ = select.select([self._stream], [], [], seconds_left)
+        return seconds_left > 0 and self._is_readable_within(seconds_left)
+
+    def _wait_for_bytes(self) -> None:
+        """Wait as a read would, but let Python handle signals meanwhile.
+
+        A signal does not end a read if it comes just before the read, or goes to another thread.
+        Its handler would then wait for the next row, which may never come.
+        """
+        while not self._is_readable_within(_NAP):
+            pass
+
+    def _is_readable_within(self, seconds: float) -> bool:
+        readable, _, _ = select.select([self._stream], [], [], seconds)
         return bool(readable)
 
 
