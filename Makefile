@@ -9,7 +9,6 @@ INSTALL := $(BIN)/pip install --quiet --config-settings editable_mode=strict --e
 PRISM_VERSION := v2.78.0
 PRISM := build/prism-$(PRISM_VERSION)/prism
 ON_PRISM := tests/runners/isolated $(BIN)/python -m pytest -q -p tests.runners.on_prism --prism=$(PRISM) \
-	-o faulthandler_timeout=900 -o faulthandler_exit_on_timeout=true \
 	tests/runners/test_*.py tests/beam_pipelines/test_transforms.py tests/beam_pipelines/test_rules.py \
 	tests/beam_pipelines/test_units_and_gaps.py tests/beam_pipelines/job/test_job.py \
 	tests/beam_pipelines/job/test_options.py
@@ -20,7 +19,7 @@ demo: $(STAMP)-base
 	$(BIN)/python examples/shuttle.py
 
 test: $(STAMP)-test
-	$(BIN)/pytest -q -n 2 --dist loadfile
+	$(BIN)/pytest -q -n 2 --dist loadfile --max-worker-restart=0
 	NUMBA_BOUNDSCHECK=1 NUMBA_CACHE_DIR=build/boundscheck $(BIN)/pytest -q tests/core/kernels tests/core/solver tests/core/summary
 
 test-runners: $(STAMP)-test $(PRISM)
