@@ -12,9 +12,13 @@ import numba
 import numpy as np
 from numba.core import config
 from numba.core.caching import FunctionCache
+from numba.core.compiler import Compiler
 from numpy.typing import NDArray
 
-from .compilers import HelperCompiler, KernelCompiler
+try:
+    from .compilers import HelperCompiler, KernelCompiler, PlainCompiler
+except Exception:  # a later numba has moved a private part; its own compiler is only slower
+    HelperCompiler = KernelCompiler = PlainCompiler = Compiler  # type: ignore[misc]
 
 Array = NDArray[Any]
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -77,6 +81,14 @@ def kernel(function: Function) -> Function:
     Kernels allocate nothing, so they count no references, and compile in half the time.
     """
     return _cached(function, _OPTIONS)
+
+
+def plain_kernel(function: Function) -> Function:
+    """A kernel whose loops LLVM neither unrolls nor vectorises, which halves its work.
+
+    It suits one whose loops are short, or branch, or already work on lanes.
+    """
+    return _cached(function, {**_OPTIONS, "pipeline_class": PlainCompiler})
 
 
 def atomic_kernel(function: Function) -> Function:

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._kernels import lanes
-from .._kernels.jit import Array, frozen, helper, inner, kernel
+from .._kernels.jit import Array, frozen, helper, inner, plain_kernel
 from .._kernels.lanes import DOUBLES
 from .._kernels.rows import padded, squared_distance
 from .._kernels.trimming import N_DIGITS, keep_within, radix_select
@@ -119,7 +119,7 @@ class QuickSolver:
         return Moved(self._centers[:k], self._cluster_weights[:k], self._jumps[:k], cost, cutoff)
 
 
-@kernel
+@plain_kernel
 def _move(
     rows: Array,  # (n, d in whole lanes), read
     weights: Array,  # (n,), read
