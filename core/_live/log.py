@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._kernels.jit import Array, atomic_kernel, inner, kernel
+from .._kernels.jit import Array, atomic_kernel, inner, plain_kernel
 from .._rows.features import Features
 from .._storage.arrays import MAX_TIME, amounts, plain_rows
 from .._storage.container import require
@@ -31,7 +31,7 @@ _FIRST_LINE = 1
 _WEIGHT, _TIME, _STRATUM = range(-3, 0)
 _N_MARKS = 3
 # What thinning notes for each stratum.
-_STRATUM_WEIGHT, _FAINT, _DRAW_WEIGHT, _DRAWS_DUE = range(4)
+_FAINT, _FAINT_WEIGHT, _DRAW_WEIGHT, _DRAWS_DUE = range(4)
 _N_FIGURES = 4
 
 
@@ -106,7 +106,7 @@ def _n_strata(n_clusters: int) -> int:
     return _N_FAR_STRATA + 2 * n_clusters
 
 
-@kernel
+@plain_kernel
 def _find_strata(
     labels: Array,  # (n,), read
     distances: Array,  # (n,), read
@@ -212,29 +212,31 @@ def _fade(log: Array, end: np.int64, now: float, half_life: float, forgotten_unt
 @inner
 def _plan_draws(log: Array, end: np.int64, n_parts: int, chance: float, strata: Array) -> float:
     """Note in `strata` which rows are faint, and what a draw weighs. Returns the rows' weight."""
-    _weigh_strata(log, end, strata, _STRATUM_WEIGHT, only_faint=False)
+    for stratum in range(strata.shape[1]):
+        strata[_FAINT, stratum] = np.inf
+    _weigh_faint_rows(log, end, strata)  # which are all the rows, so far
     total = 0.0
     for stratum in range(strata.shape[1]):
-        total += strata[_STRATUM_WEIGHT, stratum]
+        total += strata[_FAINT_WEIGHT, stratum]
     part = total / n_parts if end - _FIRST_LINE > n_parts else 0.0
     for stratum in range(strata.shape[1]):
-        part_of_stratum = strata[_STRATUM_WEIGHT, stratum] / _PARTS_OF_A_STRATUM
+        part_of_stratum = strata[_FAINT_WEIGHT, stratum] / _PARTS_OF_A_STRATUM
         strata[_FAINT, stratum] = part if part < part_of_stratum else part_of_stratum
 
-    _weigh_strata(log, end, strata, _DRAW_WEIGHT, only_faint=True)
+    _weigh_faint_rows(log, end, strata)
     for stratum in range(strata.shape[1]):
         # With no faint row, the weight of a draw is NaN, and is never used.
-        faint_total = strata[_DRAW_WEIGHT, stratum]
+        faint_total = strata[_FAINT_WEIGHT, stratum]
         strata[_DRAW_WEIGHT, stratum] = faint_total / np.ceil(faint_total / strata[_FAINT, stratum])
         strata[_DRAWS_DUE, stratum] = _SAFE_MARGIN + (1 - 2 * _SAFE_MARGIN) * chance
     return total
 
 
 @inner
-def _weigh_strata(log: Array, end: np.int64, strata: Array, figure: int, only_faint: bool) -> None:
+def _weigh_faint_rows(log: Array, end: np.int64, strata: Array) -> None:
     for stratum in range(strata.shape[1]):
-        strata[figure, stratum] = 0.0
+        strata[_FAINT_WEIGHT, stratum] = 0.0
     for line in range(_FIRST_LINE, end):
         own_stratum = np.uint64(log[line, _STRATUM])
-        if not only_faint or log[line, _WEIGHT] < strata[_FAINT, own_stratum]:
-            strata[figure, own_stratum] += log[line, _WEIGHT]
+        if log[line, _WEIGHT] < strata[_FAINT, own_stratum]:
+            strata[_FAINT_WEIGHT, own_stratum] += log[line, _WEIGHT]
