@@ -1,7 +1,7 @@
-"""Brief LLVM code for what kernels do most: index an array, and ask for its shape.
+"""Brief LLVM code for what kernels do most: index an array, ask for its shape, and count.
 
-numba copies an array's whole description to the stack for each of these, and leaves LLVM to undo
-that. Here the fields are read where they are. The optimised code is the same, and is made sooner.
+numba copies all the fields of an array or a range to the stack for each of these, and leaves LLVM
+to undo that. Here the fields are read where they are, so there is less to write and to optimise.
 """
 
 from typing import Any
@@ -10,16 +10,27 @@ from numba import types
 from numba.core import cgutils, ir
 from numba.core.lowering import Lower
 
+_ZERO = cgutils.intp_t(0)
+_ONE = cgutils.intp_t(1)
+_COUNTER = types.range_iter64_type
+_COUNTED = types.Pair(types.int64, types.boolean)  # what a counter gives
+_PAIR_FIELDS = {"pair_first": "first", "pair_second": "second"}
+
 
 class BriefLower(Lower):
     def lower_expr(self, result_kind: Any, expression: Any) -> Any:
-        if expression.op == "getattr" and expression.attr == "shape":
+        operation = expression.op
+        if operation == "getattr" and expression.attr == "shape":
             if self._is_plain_array(expression.value):
                 return self._field(expression.value, "shape")
-        elif expression.op == "call":
-            function = getattr(self.typeof(expression.func.name), "typing_key", None)
-            if function is len and self._is_plain_array(expression.args[0]):
-                return self.builder.extract_value(self._field(expression.args[0], "shape"), 0)
+        elif self._calls(expression, len) and self._is_plain_array(expression.args[0]):
+            return self.builder.extract_value(self._field(expression.args[0], "shape"), 0)
+        elif operation == "getiter" and self._counts_by_one(expression.value):
+            return self._start_counting(expression.value)
+        elif operation == "iternext" and self.typeof(expression.value.name) == _COUNTER:
+            return self._count(expression.value)
+        elif operation in _PAIR_FIELDS and self.typeof(expression.value.name) == _COUNTED:
+            return self._field(expression.value, _PAIR_FIELDS[operation])
         return super().lower_expr(result_kind, expression)
 
     def lower_getitem(
@@ -49,6 +60,47 @@ class BriefLower(Lower):
             if len(definitions) == 1 and isinstance(definitions[0], ir.Arg):
                 self._singly_assigned_vars.add(name)
 
+    def _calls(self, expression: Any, function: Any) -> bool:
+        if getattr(expression, "op", None) != "call" or expression.vararg:
+            return False
+        return getattr(self.typeof(expression.func.name), "typing_key", None) is function
+
+    def _counts_by_one(self, variable: Any) -> bool:
+        """Whether it is a `range` that was given no step."""
+        if self.typeof(variable.name) != types.range_state64_type:
+            return False
+        call, *other_definitions = self.func_ir._definitions[variable.name]  # noqa: SLF001
+        return not other_definitions and self._calls(call, range) and len(call.args) in (1, 2)
+
+    def _start_counting(self, span: Any) -> Any:
+        """numba's iterator over a `range`, without the division and the tests for other steps."""
+        builder = self.builder
+        start = self._field(span, "start")
+        stop = self._field(span, "stop")
+        length = builder.sub(stop, start)
+        n_left = builder.select(builder.icmp_signed(">", length, _ZERO), length, _ZERO)
+        fields = {
+            "iter": cgutils.alloca_once_value(builder, start),
+            "stop": stop,
+            "step": _ONE,
+            "count": cgutils.alloca_once_value(builder, n_left),
+        }
+        model = self.context.data_model_manager[_COUNTER]
+        in_order = sorted(fields, key=model.get_field_position)
+        return cgutils.make_anonymous_struct(builder, [fields[name] for name in in_order])
+
+    def _count(self, counter: Any) -> Any:
+        """The next number of a `range`, and whether there was one left."""
+        builder = self.builder
+        number_address = self._field(counter, "iter")
+        n_left_address = self._field(counter, "count")
+        number = builder.load(number_address)
+        n_left = builder.load(n_left_address)
+        builder.store(builder.add(number, self._field(counter, "step")), number_address)
+        builder.store(builder.sub(n_left, _ONE, flags=["nsw"]), n_left_address)
+        is_in_range = builder.icmp_signed(">", n_left, _ZERO)
+        return cgutils.make_anonymous_struct(builder, [number, is_in_range])
+
     def _is_plain_array(self, variable: Any) -> bool:
         kind = self.typeof(variable.name)
         return isinstance(kind, types.Array) and kind.layout == "C" and kind.aligned
@@ -64,9 +116,10 @@ class BriefLower(Lower):
         kind = self.typeof(index.name)
         return list(kind) if isinstance(kind, types.BaseTuple) else [kind]
 
-    def _field(self, array: Any, name: str) -> Any:
-        model = self.context.data_model_manager[self.typeof(array.name)]
-        return self.builder.extract_value(self.loadvar(array.name), model.get_field_position(name))
+    def _field(self, variable: Any, name: str) -> Any:
+        model = self.context.data_model_manager[self.typeof(variable.name)]
+        fields = self.loadvar(variable.name)
+        return self.builder.extract_value(fields, model.get_field_position(name))
 
     def _address(self, array: Any, index: Any) -> Any:
         builder = self.builder
@@ -74,13 +127,13 @@ class BriefLower(Lower):
         if isinstance(self.typeof(index.name), types.BaseTuple):
             positions = cgutils.unpack_tuple(builder, *positions)
         lengths = cgutils.unpack_tuple(builder, self._field(array, "shape"))
-        offset = zero = cgutils.intp_t(0)
+        offset = _ZERO
         for given, kind, length in zip(
             positions, self._position_kinds(index), lengths, strict=True
         ):
             position = self.context.cast(builder, given, kind, types.intp)
             if kind.signed:
-                is_from_the_end = builder.icmp_signed("<", position, zero)
+                is_from_the_end = builder.icmp_signed("<", position, _ZERO)
                 position = builder.select(is_from_the_end, builder.add(length, position), position)
             offset = builder.add(builder.mul(offset, length), position)
         return builder.gep(self._field(array, "data"), [offset])

@@ -1,5 +1,6 @@
 """The shortened compiler gives what numba's own does, and gives way to it."""
 
+import itertools
 import os
 import subprocess
 import sys
@@ -31,6 +32,18 @@ def shuffle(matrix, positions, row):
     return matrix[row, np.uint64(1)], matrix.shape[1], len(matrix)
 
 
+def count(start, stop, step):
+    digest = 0
+    for number in range(stop):
+        for inner_number in range(start, number):
+            digest = (3 * digest + inner_number) % 1009
+    for number in range(start, stop, step):
+        digest = (5 * digest + number) % 1009
+    for number in range(stop) if start > 0 else range(stop, start, -step):
+        digest = (7 * digest + number) % 1009
+    return digest
+
+
 def last(values, position):
     return values[position]
 
@@ -60,6 +73,13 @@ def test_indexing_equals_numpys(dtype, order, positions, compiler):
     assert kernel(matrix, positions, 0) == shuffle(twin, positions, 0)
     assert np.array_equal(matrix, twin)
     assert type(library_of(kernel)) is compiler.library_class  # numba's own did not take over
+
+
+def test_counting_equals_pythons():
+    kernel = compiled(count)
+    for limits in itertools.product([-4, 0, 3, 9], [-2, 0, 3, 8], [-3, -1, 1, 2]):
+        assert kernel(*limits) == count(*limits)
+    assert type(library_of(kernel)) is compilers.KernelCompiler.library_class
 
 
 def test_bounds_are_checked_on_request():
