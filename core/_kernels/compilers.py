@@ -20,6 +20,7 @@ _NEEDLESS_PASSES = (
     untyped_passes.InlineClosureLikes,  # kernels define no functions
     typed_passes.IRLegalization,  # it marks where to release references, and kernels count none
 )
+_LIGHTEST_LEVEL = 1  # of LLVM's optimiser
 _OPERATORS = {getattr(operator, name) for name in operator.__all__}
 
 
@@ -73,19 +74,22 @@ class _KernelLibrary(JITCodeLibrary):
     widens_loops = True
 
     def _optimize_functions(self, module: Any) -> None:
-        """Only tidy up, so that there is less to copy into each caller."""
+        """Only tidy up, since the whole module is optimised later."""
         passes = binding.create_new_module_pass_manager()
         passes.add_sroa_pass()
         passes.add_simplify_cfg_pass()
         passes.add_instruction_combine_pass()
-        passes.run(module, self._pass_builder())
+        passes.run(module, self._pass_builder(_LIGHTEST_LEVEL))
 
     def _optimize_final_module(self) -> None:
-        builder = self._pass_builder()
+        for function in self._final_module.functions:
+            if function.linkage == binding.Linkage.linkonce_odr:  # a copy of a helper
+                function.linkage = binding.Linkage.internal  # so its unused arguments can go
+        builder = self._pass_builder(int(config.OPT))
         builder.getModulePassManager().run(self._final_module, builder)
 
-    def _pass_builder(self) -> Any:
-        tuning = binding.create_pipeline_tuning_options(int(config.OPT))
+    def _pass_builder(self, level: int) -> Any:
+        tuning = binding.create_pipeline_tuning_options(level)
         tuning.loop_vectorization = self.widens_loops
         tuning.loop_interleaving = self.widens_loops
         tuning.loop_unrolling = self.widens_loops
@@ -98,6 +102,13 @@ class _PlainLibrary(_KernelLibrary):
 
 class _HelperLibrary(_KernelLibrary):
     """A helper never runs by itself. It is optimised, and gets machine code, inside each caller."""
+
+    def _optimize_functions(self, module: Any) -> None:
+        """Its loops are simplified before it is inlined. Otherwise Ward's run a fifth slower."""
+        builder = self._pass_builder(_LIGHTEST_LEVEL)
+        for function in module.functions:
+            if not function.is_declaration:
+                builder.getFunctionPassManager().run(function, builder)
 
     def _optimize_final_module(self) -> None:
         pass
