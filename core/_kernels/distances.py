@@ -10,9 +10,9 @@ from functools import lru_cache, partial
 
 import numpy as np
 
-from .bounds import TILE
 from .jit import Array, kernel
 from .nearest import Plan, nearest_by_plan
+from .products import TILE
 from .rows import Rows, in_lanes, squared_distance
 from .sparse import Sparse
 from .threads import in_order, split

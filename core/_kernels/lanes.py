@@ -17,15 +17,19 @@ from numba.core.registry import cpu_target
 from numba.extending import intrinsic, models, register_model
 
 from . import llvm
-from .llvm import INT32, INT64
+from .llvm import INT16, INT32, INT64
 
 # These are the features of the processor that numba compiles for, and keys its cache on. It need
 # not be the host: code for `NUMBA_CPU_NAME=generic` is cached on one machine and run on others.
 *_, _CPU_FEATURES = cpu_target.target_context.codegen().magic_tuple()
 _HAS_AVX512 = "+avx512f" in _CPU_FEATURES
+MULTIPLIES_PAIRS = "+avx2" in _CPU_FEATURES  # of 16-bit integers, in one instruction
 BLOCK = 32 if _HAS_AVX512 else 16  # the singles in two registers
 # One cache line. It is the same on every processor, since it decides the order of additions.
 DOUBLES = 8
+
+# Adding this to a small single rounds it to a whole number, and leaves that in the lowest bits.
+_ROUNDER = 1.5 * 2**23
 
 # The options of `llvm.prefetch`. Locality runs from 0, for memory that is used once, to 3.
 _FOR_READING = 0
@@ -178,14 +182,18 @@ def subtract(_: Any, left: Any, right: Any) -> _Typed:
 
 @intrinsic
 def add_product(_: Any, total: Any, left: Any, right: Any) -> _Typed:
-    """`total + left * right`, fused where the processor can. `right` may be one number."""
+    """`total + left * right`, fused where the processor can. `right` may be one number.
+
+    An integer stands for a pair of 16-bit ones, and the product of two pairs is their dot product.
+    """
 
     def generate(_: Any, builder: Any, __: Any, arguments: Any) -> Any:
         total, left, right = arguments
+        if right.type == INT32:
+            return builder.add(total, llvm.pair_products(builder, left, right, _CPU_FEATURES))
         if right.type != left.type:
             right = llvm.repeat(builder, right, left.type.count)
-        name = f"llvm.fmuladd.{llvm.suffix(total.type)}"
-        return llvm.call(builder, name, total.type, left, right, total)
+        return llvm.multiply_add(builder, left, right, total)
 
     return total(total, left, right), generate
 
@@ -197,10 +205,61 @@ def add_squared_offset(_: Any, total: Any, values: Any, center: Any) -> _Typed:
     def generate(_: Any, builder: Any, __: Any, arguments: Any) -> Any:
         total, values, center = arguments
         offsets = builder.fsub(values, llvm.repeat(builder, center, values.type.count))
-        name = f"llvm.fmuladd.{llvm.suffix(total.type)}"
-        return llvm.call(builder, name, total.type, offsets, offsets, total)
+        return llvm.multiply_add(builder, offsets, offsets, total)
 
     return total(total, values, center), generate
+
+
+@intrinsic
+def times_integers(_: Any, factors: Any, integers: Any) -> _Typed:
+    """`factors * integers`."""
+
+    def generate(_: Any, builder: Any, __: Any, arguments: Any) -> Any:
+        factors, integers = arguments
+        return builder.fmul(factors, builder.sitofp(integers, factors.type))
+
+    return factors(factors, integers), generate
+
+
+@intrinsic
+def rounded_pairs(_: Any, first: Any, second: Any, factors: Any) -> _Typed:
+    """In each lane, two singles times a factor, rounded to 16 bits each and held as one pair.
+
+    A product that is too large, or NaN, gives any number.
+    """
+
+    def generate(_: Any, builder: Any, __: Any, arguments: Any) -> Any:
+        *halves, factors = arguments
+        pairs_type = ir.VectorType(INT32, BLOCK)
+        shifted = [
+            llvm.multiply_add(builder, half, factors, half.type(_ROUNDER)) for half in halves
+        ]
+        low, high = (builder.bitcast(half, pairs_type) for half in shifted)
+        low = builder.and_(low, pairs_type(2**INT16.width - 1))
+        return builder.or_(low, builder.shl(high, pairs_type(INT16.width)))
+
+    return _Lanes(types.int32)(first, second, factors), generate
+
+
+@intrinsic
+def root(_: Any, lanes: Any) -> _Typed:
+    """The square root of each lane."""
+
+    def generate(_: Any, builder: Any, __: Any, arguments: Any) -> Any:
+        (vector,) = arguments
+        return llvm.call(builder, f"llvm.sqrt.{llvm.suffix(vector.type)}", vector.type, vector)
+
+    return lanes(lanes), generate
+
+
+@intrinsic
+def divide(_: Any, left: Any, right: Any) -> _Typed:
+    """`left / right`."""
+
+    def generate(_: Any, builder: Any, __: Any, arguments: Any) -> Any:
+        return builder.fdiv(*arguments)
+
+    return left(left, right), generate
 
 
 @intrinsic

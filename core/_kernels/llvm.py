@@ -9,8 +9,16 @@ from typing import Any
 from llvmlite import ir
 from numba.core import cgutils
 
+INT16 = ir.IntType(16)
 INT32 = ir.IntType(32)
 INT64 = ir.IntType(64)
+
+# x86 has one instruction for `pair_products`. These are its forms, widest first: the feature that
+# each needs, its name, and the pairs that it takes.
+_PAIR_INSTRUCTIONS = (
+    ("+avx512bw", "llvm.x86.avx512.pmaddw.d.512", 16),
+    ("+avx2", "llvm.x86.avx2.pmadd.wd", 8),
+)
 
 
 def call(builder: Any, name: str, result_type: Any, *arguments: Any) -> Any:
@@ -42,6 +50,42 @@ def repeat(builder: Any, value: Any, count: int) -> Any:
 def larger(builder: Any, left: Any, right: Any) -> Any:
     """The larger value in each lane, or that of `right` where either is NaN."""
     return builder.select(builder.fcmp_ordered(">", left, right), left, right)
+
+
+def multiply_add(builder: Any, left: Any, right: Any, total: Any) -> Any:
+    """`left * right + total`, fused where the processor can."""
+    return call(builder, f"llvm.fmuladd.{suffix(total.type)}", total.type, left, right, total)
+
+
+def pair_products(builder: Any, pairs: Any, pair: Any, cpu_features: str) -> Any:
+    """Each lane of 32 bits is a pair of 16. Give the dot product of each with the one `pair`."""
+    count = pairs.type.count
+    for feature, name, n_taken in _PAIR_INSTRUCTIONS:
+        if feature in cpu_features:
+            shorts = ir.VectorType(INT16, 2 * n_taken)
+            right = builder.bitcast(repeat(builder, pair, n_taken), shorts)
+            parts = []
+            for start in range(0, count, n_taken):
+                part = builder.shuffle_vector(pairs, pairs, integers(range(start, start + n_taken)))
+                left = builder.bitcast(part, shorts)
+                parts.append(call(builder, name, part.type, left, right))
+            return _joined(builder, parts)
+
+    # Kernels do not take this way on other processors, where singles are quicker. It must compile.
+    sixteen = pairs.type(INT16.width)
+    highs = [builder.ashr(both, sixteen) for both in (pairs, repeat(builder, pair, count))]
+    lows = [builder.shl(both, sixteen) for both in (pairs, repeat(builder, pair, count))]
+    lows = [builder.ashr(low, sixteen) for low in lows]
+    return builder.add(builder.mul(*highs), builder.mul(*lows))
+
+
+def _joined(builder: Any, parts: list[Any]) -> Any:
+    """Vectors of one size, end to end. Their count must be a power of two."""
+    while len(parts) > 1:
+        all_lanes = integers(range(2 * parts[0].type.count))
+        neighbours = zip(parts[::2], parts[1::2], strict=True)
+        parts = [builder.shuffle_vector(left, right, all_lanes) for left, right in neighbours]
+    return parts[0]
 
 
 def fold(builder: Any, vector: Any, combine: Callable[..., Any]) -> Any:

@@ -1,6 +1,6 @@
 """The exact search for the nearest centres of dense or coded rows, one block of rows at a time.
 
-Single-precision lower bounds give each row a guess, which is measured in double precision. Another
+Lower bounds give each row a guess, which is measured in double precision. Another
 centre can beat the guess only if its bound is not above that distance. Such a centre is a rival,
 and only the rivals are measured as well.
 """
@@ -15,7 +15,7 @@ from . import lanes
 from .bounds import LARGEST_SAFE_NORM, PreparedCenters, bound_block, partial_depth
 from .jit import Array, aligned, inner, kernel
 from .lanes import BLOCK, DOUBLES
-from .rows import Rows, Source, fetch, padded, source_of, squared_distance
+from .rows import Rows, Source, fetch, in_lanes, source_of, squared_distance
 from .threads import split
 
 # These three estimate how many rivals take as long to measure as a block takes to bound by its
@@ -25,6 +25,8 @@ _BOUNDING_OVERHEAD = 12  # in centres: a feature must also be transposed, and ad
 _FEATURES_PER_STEP = 4  # of a rival, measured in the time that bounds one feature of one centre
 _RIVAL_OVERHEAD = 20  # in such steps: finding the rival, summing the lanes, and comparing
 _ENDLESS_PATIENCE = 2**62
+# With less work, partial bounds save less where they suit the rows than they waste where they fail.
+_WORTH_A_PARTIAL_TRY = 3e6
 
 
 class Plan(NamedTuple):
@@ -35,32 +37,26 @@ class Plan(NamedTuple):
     hints: Array = np.empty(0, np.int64)  # (n,) or empty: each row's line of `tried`
 
 
-class _Span(NamedTuple):
-    """One thread's share of a search."""
-
-    start: int  # a position in the plan's order of rows
-    stop: int
-    depth: int  # how many features the bounds cover at first
-    patience: int  # how many rivals in one block end the use of that depth
-
-
 class _Scratch(NamedTuple):
     """One thread's working memory, for one block. The rows of a block are called its members."""
 
     block: Array  # (BLOCK, padded): the members, in double precision
     transposed: Array  # (padded, BLOCK): their offsets from the first centre, in single precision
+    pairs: Array  # (depth / 2 or 0, BLOCK): the same, if they are rounded to 16 bits
     bounds: Array  # (n_tried, BLOCK): a lower bound for each tried centre and each member
     guesses: Array  # (1, BLOCK): the place of each member's lowest bound among the tried centres
     reaches: Array  # (1, BLOCK): a centre whose bound is above this cannot be the member's nearest
 
 
-def _new_scratch(padded_width: int, n_tried: int) -> _Scratch:
+def _new_scratch(padded_width: int, n_pairs: int, n_tried: int) -> _Scratch:
     # The singles share one allocation, since allocating is much of the time of a small search.
-    singles = aligned(padded_width + n_tried + 2, BLOCK, np.float32)
+    singles = aligned(padded_width + n_pairs + n_tried + 2, BLOCK, np.float32)
+    first_bound = padded_width + n_pairs
     return _Scratch(
         block=aligned(BLOCK, padded_width, np.float64),
         transposed=singles[:padded_width],
-        bounds=singles[padded_width:-2],
+        pairs=singles[padded_width:first_bound].view(np.int32),
+        bounds=singles[first_bound:-2],
         guesses=singles[-2:-1],
         reaches=singles[-1:],
     )
@@ -84,17 +80,23 @@ def nearest_by_plan(
     """
     n_rows, width = rows.shape
     n_tried = plan.tried.shape[1]
-    depth = partial_depth(width)
-    patience = _patience(width, depth, n_tried)
     source = source_of(rows)
-    prepared = PreparedCenters.of(centers, depth)
+    centers = in_lanes(centers)
     labels = np.empty(n_rows, np.int64)
     distances = np.empty(n_rows)
 
+    first_depth = partial_depth(width) if work > _WORTH_A_PARTIAL_TRY else width
+
+    def search_to_depth(start: int, stop: int, depth: int) -> int:
+        prepared = PreparedCenters.of(centers, depth)
+        scratch = _new_scratch(centers.shape[1], prepared.pairs.shape[1], n_tried)
+        span = (start, stop, _patience(width, depth, n_tried), float(limit))
+        return _nearest(source, centers, prepared, plan, *span, scratch, labels, distances)
+
     def search(part: slice) -> None:
-        span = _Span(part.start, part.stop, depth, patience)
-        scratch = _new_scratch(padded(width), n_tried)
-        _nearest(source, prepared, plan, span, float(limit), scratch, labels, distances)
+        reached = search_to_depth(part.start, part.stop, first_depth)
+        if reached < part.stop:  # partial bounds do not suit these rows
+            search_to_depth(reached, part.stop, width)
 
     split(search, n_rows, work)
     return labels, distances
@@ -103,28 +105,30 @@ def nearest_by_plan(
 @kernel
 def _nearest(
     source: Source,  # n rows, read
-    prepared: PreparedCenters,  # k centres, read
+    centers: Array,  # (k, padded), read
+    prepared: PreparedCenters,  # the same centres, read
     plan: Plan,  # read
-    span: _Span,
+    start: int,  # a position in the plan's order of rows
+    stop: int,
+    patience: int,
     limit: float,
     scratch: _Scratch,  # overwritten
-    labels: Array,  # (n,), written for the rows of the span
-    distances: Array,  # (n,), written for the rows of the span
-) -> None:
-    """For each block, guess by the lowest bounds, and then measure the rivals of the guesses."""
-    centers = prepared.centers
-    width = prepared.offsets.shape[1]
-    depth = span.depth
-    patience = span.patience
-    start = span.start
-    while start < span.stop:
-        hint, n_members = _next_block(plan, start, span.stop)
+    labels: Array,  # (n,), written for the rows from `start` on
+    distances: Array,  # (n,), written for the same rows
+) -> int:
+    """For each block, guess by the lowest bounds, and then measure the rivals of the guesses.
+
+    Return the position that was reached. A block that has `patience` rivals ends the search.
+    """
+    depth = prepared.offsets.shape[1]
+    while start < stop:
+        hint, n_members = _next_block(plan, start, stop)
         tried = plan.tried[hint]
         for member in range(n_members):
             fetch(source, _row_at(plan.order, start + member), scratch.block, member)
         _transpose(scratch.block, n_members, centers, depth, scratch.transposed)
 
-        guesses = bound_block(prepared, tried, depth, scratch.transposed, scratch.bounds)
+        guesses = bound_block(prepared, tried, scratch.transposed, scratch.pairs, scratch.bounds)
         lanes.store(scratch.guesses, 0, 0, guesses)
         _measure_guesses(
             centers, tried, plan.order, start, n_members, limit, scratch, labels, distances
@@ -133,13 +137,10 @@ def _nearest(
         finished = _measure_rivals(
             centers, tried, plan.order, start, n_members, patience, scratch, labels, distances
         )
-        if finished:
-            start += n_members
-        else:
-            # Partial bounds do not suit these rows. Do this block again, and the rest of the
-            # span, with bounds by all the features.
-            depth = width
-            patience = _ENDLESS_PATIENCE
+        if not finished:
+            break
+        start += n_members
+    return start
 
 
 @inner
