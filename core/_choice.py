@@ -187,11 +187,11 @@ def _solve_curve(
         moves = Moves(objective, k, rng)
         from_neighbours = []
         if curve:
-            one_center_fewer = objective.evaluate(curve[-1].centers)
+            one_center_fewer = objective.step_at(curve[-1].centers)
             from_neighbours.append(moves.reseeded(one_center_fewer))
         if previous_curve is not None:
             from_neighbours.append(moves.settled(previous_curve[k - 1].centers))
-        best = cheapest(moves.fresh(), *from_neighbours)
+        best = objective.taken(cheapest(moves.fresh(), *from_neighbours))
         curve.append(_Cell(best.centers, best.weights, best.cost))
     return curve
 

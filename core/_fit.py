@@ -66,8 +66,9 @@ def _needs_algorithm_4(problem: Problem) -> bool:
 
 
 def _search_rows(problem: Problem) -> Array:
-    start = Moves(problem.objective, problem.n_clusters, problem.rng).fresh()
-    return search(problem.objective, start, problem.n_clusters, THOROUGH, problem.rng).centers
+    objective = problem.objective
+    start = objective.taken(Moves(objective, problem.n_clusters, problem.rng).fresh())
+    return search(objective, start, problem.n_clusters, THOROUGH, problem.rng).centers
 
 
 def _search_summary(problem: Problem) -> Array:

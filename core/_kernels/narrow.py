@@ -2,8 +2,8 @@
 
 The general kernels fetch, convert and transpose each row in every pass, and prove each label by
 bounds. On narrow rows that is most of their time. Here the rows are transposed once, and a label
-is chosen in single precision. Its distance is then measured in double precision, to the same bits
-as in every other kernel. So a label can be wrong only where two centres all but tie.
+is chosen in single precision. So it can be wrong only where two centres all but tie. If the caller
+asks, its distance is then measured in double precision, to the same bits as in every other kernel.
 """
 
 from __future__ import annotations
@@ -13,6 +13,8 @@ from typing import NamedTuple
 import numpy as np
 
 from . import lanes
+from .bounds import MIN_DEPTH_FOR_INTEGERS
+from .distances import nearest
 from .jit import Array, aligned, frozen, kernel
 from .lanes import BLOCK, DOUBLES
 from .rows import Rows, Source, fetch, padded, source_of, squared_distance
@@ -24,6 +26,16 @@ _TILE = 4
 # If a distance in single precision is off by more than this share, that precision cannot resolve
 # the row, and it tries every centre in double precision.
 _TRUSTED_ERROR = 1e-3
+# Rounding leaves a distance that error only if it is under about this share of the row's own
+# squared offset from the origin. Between these two limits, no square underflows or overflows.
+_UNRESOLVED_SHARE = 1e-7
+_SMALLEST_TRUSTED = 1e-30
+_LARGEST_TRUSTED = 1e37
+# Neighbouring rows tend to share a label, and then each addition waits for the one before. So the
+# rows are added from this many stretches in turn.
+_N_STRETCHES = 4
+# From this many centres on, the integers of the general search repay its overhead on wide rows.
+_MANY_CENTERS = 64
 # A pass takes about as long as if there were this many more centres, for the exact distance.
 _OVERHEAD_IN_CENTERS = 12
 # Candidates are cheap to reject, and too few would cost another pass over the rows.
@@ -34,28 +46,33 @@ class NarrowRows(NamedTuple):
     rows: Array  # (n, d in whole lanes), in double precision
     origin: Array  # (d,): one of the rows, so that data far from 0 keep their digits
     columns: Array  # (d, n in whole blocks): the rows' offsets from it, in single precision
+    floors: Array  # (n,): above its floor, a row's distance in single precision can be trusted
 
     @classmethod
     def of(cls, rows: Rows, origin: Array) -> NarrowRows:
         n_rows, width = rows.shape
         n_blocks = -(-n_rows // BLOCK) | 1  # an odd count keeps the columns in different cache sets
         columns = aligned(width, n_blocks * BLOCK, np.float32)
-        narrow = cls(aligned(n_rows, padded(width), np.float64), frozen(origin), columns)
+        in_doubles = aligned(n_rows, padded(width), np.float64)
+        narrow = cls(in_doubles, frozen(origin), columns, np.empty(n_rows, np.float32))
         _lay_out(source_of(rows), *narrow)
         return narrow
 
-    def nearest(self, centers: Array) -> tuple[Array, Array]:
-        """Each row's label, and its exact distance from that centre."""
+    def nearest(self, centers: Array, exact: bool = True) -> tuple[Array, Array]:
+        """Each row's label, and its distance from that centre."""
         n_rows = len(self.rows)
+        width = centers.shape[1]
+        if len(centers) >= _MANY_CENTERS and width >= MIN_DEPTH_FOR_INTEGERS:
+            return nearest(self.rows, self._padded(centers))
         labels = np.empty(n_rows, np.int64)
         distances = np.empty(n_rows)
-        width = centers.shape[1]
         centers = self._padded(centers)
 
         def label(part: slice) -> None:
             offsets = np.empty((len(centers) + _TILE, width), np.float32)
             best = np.empty((2, BLOCK), np.float32)
-            _label_rows(*self, centers, part.start, part.stop, offsets, best, labels, distances)
+            blocks = (part.start, part.stop)
+            _label_rows(*self, centers, *blocks, exact, offsets, best, labels, distances)
 
         work = n_rows * width * (len(centers) + _OVERHEAD_IN_CENTERS)
         split(label, -(-n_rows // BLOCK), work)
@@ -94,11 +111,16 @@ def _lay_out(
     rows: Array,  # (n, d in whole lanes), written
     origin: Array,  # (d,), read
     columns: Array,  # (d, at least n), written
+    floors: Array,  # (n,), written
 ) -> None:
     for row in range(len(rows)):
         fetch(source, row, rows, row)
+        norm = 0.0
         for feature in range(len(origin)):
-            columns[feature, row] = rows[row, feature] - origin[feature]
+            offset = rows[row, feature] - origin[feature]
+            columns[feature, row] = offset
+            norm += offset * offset
+        floors[row] = _UNRESOLVED_SHARE * norm + _SMALLEST_TRUSTED
 
 
 @kernel
@@ -106,9 +128,11 @@ def _label_rows(
     rows: Array,  # (n, d in whole lanes), read
     origin: Array,  # (d,), read
     columns: Array,  # (d, n in whole blocks), read
+    floors: Array,  # (n,), read
     centers: Array,  # (k, d in whole lanes), read
     first_block: int,
     stop_block: int,
+    exact: bool,
     offsets: Array,  # (k + _TILE, d), overwritten: the centres as `columns` has the rows
     best: Array,  # (2, BLOCK), overwritten: a block's least distances, and their labels
     labels: Array,  # (n,), written for these blocks
@@ -146,8 +170,11 @@ def _label_rows(
         for member in range(np.uint64(min(BLOCK, len(rows) - start))):
             row = np.uint64(start) + member
             label = np.int64(best[1, member])
-            distance = squared_distance(rows, row, centers, label)
-            is_resolved = abs(best[0, member] - distance) <= _TRUSTED_ERROR * distance
+            distance = np.float64(best[0, member])
+            is_resolved = True
+            if exact or not floors[row] < distance < _LARGEST_TRUSTED:
+                distance = squared_distance(rows, row, centers, label)
+                is_resolved = abs(best[0, member] - distance) <= _TRUSTED_ERROR * distance
             if not is_resolved:
                 for center in range(n_centers):
                     rival = squared_distance(rows, row, centers, center)
@@ -169,7 +196,11 @@ def _step(
 ) -> float:
     width = means.shape[1]
     weight_place = np.uint64(sums.shape[1] - DOUBLES)
-    for row in range(len(rows)):
+    stretch = -(-len(rows) // _N_STRETCHES)
+    for turn in range(_N_STRETCHES * stretch):
+        row = np.uint64(turn % _N_STRETCHES * stretch + turn // _N_STRETCHES)
+        if row >= np.uint64(len(rows)):
+            continue
         label = labels[row]
         sums[np.uint64(label), weight_place] += weights[row]
         for feature in range(0, width, DOUBLES):

@@ -27,6 +27,10 @@ _CREEPING_DIVISOR = 10
 # and lead to a lower cost. They die down slowly, so after so many iterations it steps to its mean.
 _SHAKING_ITERATIONS = 8
 
+# New labels save up to as much again as the step before them. Half of that is counted, so that
+# centres which have had fewer iterations than others are neither slighted nor flattered.
+_STEPS_OF_GAIN = 1.5
+
 # Trying only nearby centres begins with the distances between all the centres. That repays itself
 # only if there are at least this many rows for each centre.
 _NEARBY_ROWS_PER_CENTER = 32
@@ -71,6 +75,26 @@ class Solution(NamedTuple):
         return heaviest_first[: np.count_nonzero(weights)]
 
 
+class Step(NamedTuple):
+    """A Lloyd step that is worked out, but not yet taken.
+
+    Taking it needs another search for nearest centres, which is most of an iteration. Many callers
+    only compare costs and pass the centres on, and so can spare that.
+    """
+
+    start: Solution
+    centers: Matrix  # the best for the start's labels
+    gain: float  # what moving there saves, with those labels
+
+    @property
+    def cost(self) -> float:
+        """An estimate of what the centres cost, once the points have new labels too."""
+        if self.gain >= self.start.cost:
+            return 0.0
+        share_left = 1 - self.gain / self.start.cost
+        return float(self.start.cost * share_left**_STEPS_OF_GAIN)
+
+
 class Objective(NamedTuple):
     """The cost of weighted points, with `budget` of their weight left out."""
 
@@ -89,13 +113,14 @@ class Objective(NamedTuple):
         (origin,) = points.rows_at([points.weights.argmax()])
         return self._replace(narrow=NarrowRows.of(points.rows, origin))
 
-    def evaluate(self, centers: Array, hints: Array | None = None) -> Solution:
+    def evaluate(self, centers: Array, hints: Array | None = None, exact: bool = True) -> Solution:
         """Label the points, and leave out the farthest.
 
-        `hints` are the points' labels under centres that were much like these.
+        `hints` are the points' labels under centres that were much like these. Unless it is
+        `exact`, a distance may have only the digits of single precision.
         """
         centers = self.metric.centers_for(centers)
-        labels, distances = self._nearest(centers, hints)
+        labels, distances = self._nearest(centers, hints, exact)
         distances += self.points.spreads
         cost, farthest_kept, kept = trim(distances, self.points.weights, self.budget)
         if farthest_kept > self.ceiling:
@@ -115,30 +140,57 @@ class Objective(NamedTuple):
         stride: float = 1.0,
         noise: float = 0.0,
     ) -> Solution:
-        """Move each centre to its mean, until an iteration saves under `tolerance` of the cost.
+        """Take at most `n_iterations` steps, by `approach`. The last one ends on the means.
 
-        Centres that creep go `stride` times as far. If the first step would gain no more than
-        `noise`, it is not taken, and the very `solution` that was given comes back.
+        If the first step would gain no more than `noise`, it is not taken, and the very `solution`
+        that was given comes back.
         """
-        last_centers = solution.centers
+        if n_iterations == 0:
+            return solution
+        step = self.step_from(solution)
+        if step.gain <= noise:
+            return solution
+        return self.taken(self.approach(step, n_iterations - 1, tolerance, stride))
+
+    def approach(self, step: Step, n_iterations: int, tolerance: float, stride: float) -> Step:
+        """Take steps until the next would save under `tolerance` of the cost, and return that one.
+
+        Centres that creep go `stride` times as far as their means.
+        """
+        last_centers = step.start.centers
         for iteration in range(n_iterations):
-            targets, gain = self._next_step(solution)
-            least_gain = noise if iteration == 0 else 0.0
-            if gain <= least_gain:
-                break
+            solution, targets, gain = step
             # The new labels after a step save about as much again as the step itself.
-            has_converged = 2 * gain < tolerance * solution.cost
-            if has_converged or iteration == n_iterations - 1:
-                # The last step takes no stride, so that the centres end on the means.
-                return self.evaluate(targets, solution.labels)
+            if gain <= 0 or 2 * gain < tolerance * solution.cost:
+                break
             is_creeping = gain < solution.cost / _CREEPING_DIVISOR
             if is_creeping:
                 if iteration < _SHAKING_ITERATIONS:
                     last_centers = solution.centers  # so that none counts as turning back
                 targets = beyond(last_centers, solution.centers, targets, stride)
             last_centers = solution.centers
-            solution = self.evaluate(targets, solution.labels)
-        return solution
+            step = self.step_at(targets, solution.labels)
+        return step
+
+    def step_at(self, centers: Array, hints: Array | None = None) -> Step:
+        """The step from these centres. Its start is not measured exactly."""
+        return self.step_from(self.evaluate(centers, hints, exact=False))
+
+    def step_from(self, solution: Solution) -> Step:
+        if self.narrow is not None and self.metric is EUCLIDEAN:
+            return Step(
+                solution, *self.narrow.step(solution.kept, solution.labels, solution.centers)
+            )
+        centroids = means(self.points.rows, solution.kept, solution.labels, solution.centers)
+        targets = self.metric.centers_for(centroids)
+        # A cluster costs its weight times its centre's distance from its mean, plus a constant.
+        savings = paired_distances(centroids, solution.centers)
+        if targets is not centroids:  # the metric keeps the centres off the means
+            savings = savings - paired_distances(centroids, targets)
+        return Step(solution, targets, dot(solution.weights, savings))
+
+    def taken(self, step: Step) -> Solution:
+        return self.evaluate(step.centers, step.start.labels)
 
     def work(self, n_centers: int) -> int:
         """The multiply-adds of one Lloyd iteration."""
@@ -174,25 +226,13 @@ class Objective(NamedTuple):
         # near its centre from getting a huge weight when it is drawn.
         return weights * (0.5 + relative_distances)
 
-    def _next_step(self, solution: Solution) -> tuple[Matrix, float]:
-        """The best centres for the present labels, and the cost that moving there would save."""
-        if self.narrow is not None and self.metric is EUCLIDEAN:
-            return self.narrow.step(solution.kept, solution.labels, solution.centers)
-        centroids = means(self.points.rows, solution.kept, solution.labels, solution.centers)
-        targets = self.metric.centers_for(centroids)
-        # A cluster costs its weight times its centre's distance from its mean, plus a constant.
-        savings = paired_distances(centroids, solution.centers)
-        if targets is not centroids:  # the metric keeps the centres off the means
-            savings = savings - paired_distances(centroids, targets)
-        return targets, dot(solution.weights, savings)
-
-    def _nearest(self, centers: Array, hints: Array | None) -> tuple[Array, Array]:
+    def _nearest(self, centers: Array, hints: Array | None, exact: bool) -> tuple[Array, Array]:
         """Each point's label and distance, without its spread.
 
         Coded rows are inexact anyway, so among many centres they try only those near their hint.
         """
         if self.narrow is not None:
-            return self.narrow.nearest(centers)
+            return self.narrow.nearest(centers, exact)
         rows = self.points.rows
         if not isinstance(rows, Coded) or not _nearby_is_quicker(len(rows), len(centers)):
             return self.metric.nearest(rows, centers, self.ceiling)

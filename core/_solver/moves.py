@@ -13,7 +13,7 @@ import numpy as np
 from .._kernels.forms import join_rows
 from .._kernels.jit import Array
 from .._kernels.trimming import cutoff
-from .lloyd import STRIDE, Objective, Solution
+from .lloyd import STRIDE, Objective, Step
 from .seeding import penalty_seeding
 from .ward import thinned
 
@@ -34,9 +34,9 @@ _CLUSTERS_PER_RESEEDING_SPARE = 4
 # Moves only need costs that are good enough to compare, since Lloyd runs again on the winner.
 # More iterations, or a smaller tolerance, compare more fairly and make every move slower.
 _SETTLING_ITERATIONS = 8
-_SETTLING_TOLERANCE = 8e-3
+_SETTLING_TOLERANCE = 2e-2
 # A crowd is about to be thinned, so its centres only need to get near the means of their points.
-_CROWD_ITERATIONS = 2
+_CROWD_ITERATIONS = 1
 
 # A bias above 1 makes thinning slower to turn a cluster into outliers. A fresh start leans that
 # way because outliers pull no centre, so that Lloyd can never win such a cluster back.
@@ -47,7 +47,10 @@ _BIAS_EXPONENTS = (-0.5, 1.0)
 
 
 class Moves(NamedTuple):
-    """Ways to make a solution of `objective` that has at most `n_clusters` centres."""
+    """Ways to make a solution of `objective` that has at most `n_clusters` centres.
+
+    Each gives the last step of a short run of Lloyd, which the caller may take or leave.
+    """
 
     objective: Objective
     n_clusters: int
@@ -55,7 +58,7 @@ class Moves(NamedTuple):
 
     def fresh(
         self, factor: float = USUAL_PENALTY_FACTOR, spare_share: float = USUAL_SPARE_SHARE
-    ) -> Solution:
+    ) -> Step:
         """A solution from new seeds alone. Θ is `factor` times the cutoff of the seeds so far."""
         points = self.objective.points
         budget = self.objective.budget
@@ -69,12 +72,13 @@ class Moves(NamedTuple):
         )
         return self._from_crowd(seeds, _CAUTIOUS_BIAS)
 
-    def reseeded(self, solution: Solution, factor: float = USUAL_PENALTY_FACTOR) -> Solution:
-        """`solution` with new seeds in place of its least useful centres, if that is cheaper.
+    def reseeded(self, step: Step, factor: float = USUAL_PENALTY_FACTOR) -> Step:
+        """`step` with new seeds in place of its least useful centres, if that is cheaper.
 
         It may have too few centres to begin with. Θ is `factor` times its cutoff.
         """
         points = self.objective.points
+        solution = step.start
         n_missing = self.n_clusters - len(solution.centers)
         penalty = factor * solution.cutoff
         # A solution's distances include the spreads, but seeding takes them without.
@@ -83,10 +87,10 @@ class Moves(NamedTuple):
         seeds = penalty_seeding(
             points, n_seeds, penalty, self.rng, distances=distances, narrow=self.objective.narrow
         )
-        crowd = join_rows([solution.centers, seeds])
-        return cheapest(solution, self._from_crowd(crowd, self._random_bias()))
+        crowd = join_rows([step.centers, seeds])
+        return cheapest(step, self._from_crowd(crowd, self._random_bias()))
 
-    def crossed(self, incumbent: Solution, rival: Solution) -> Solution:
+    def crossed(self, incumbent: Step, rival: Step) -> Step:
         """Pool the centres of two solutions, as each may be right where the other is wrong.
 
         The cheapest of the parents and their child is then reseeded, for clusters that both missed.
@@ -96,10 +100,10 @@ class Moves(NamedTuple):
         best = cheapest(incumbent, rival, child)
         return self.reseeded(best, self.random_penalty_factor())
 
-    def settled(self, centers: Array, n_iterations: int = _SETTLING_ITERATIONS) -> Solution:
-        """The solution that a short run of Lloyd reaches from these centres."""
-        start = self.objective.evaluate(centers)
-        return self.objective.lloyd(start, n_iterations, _SETTLING_TOLERANCE, STRIDE)
+    def settled(self, centers: Array, n_iterations: int = _SETTLING_ITERATIONS) -> Step:
+        """Where a short run of Lloyd leads from these centres."""
+        first_step = self.objective.step_at(centers)
+        return self.objective.approach(first_step, n_iterations, _SETTLING_TOLERANCE, STRIDE)
 
     def random_penalty_factor(self) -> float:
         return self.rng.choice(_PENALTY_FACTORS)
@@ -107,7 +111,7 @@ class Moves(NamedTuple):
     def _random_bias(self) -> float:
         return float(_CAUTIOUS_BIAS ** self.rng.uniform(*_BIAS_EXPONENTS))
 
-    def _from_crowd(self, crowd: Array, bias: float) -> Solution:
+    def _from_crowd(self, crowd: Array, bias: float) -> Step:
         """Settle too many centres, thin them to `n_clusters`, and settle those."""
         crowded = self.settled(crowd, _CROWD_ITERATIONS)
         survivors = thinned(self.objective.points, crowded, self.n_clusters, bias)
@@ -118,6 +122,6 @@ def n_reseeding_spares(n_clusters: int) -> int:
     return _RESEEDING_SPARES + n_clusters // _CLUSTERS_PER_RESEEDING_SPARE
 
 
-def cheapest(*solutions: Solution) -> Solution:
-    """The solution with the lowest cost, and the first of any that tie."""
-    return min(solutions, key=lambda solution: solution.cost)
+def cheapest(*steps: Step) -> Step:
+    """The step that leads to the lowest cost, and the first of any that tie."""
+    return min(steps, key=lambda step: step.cost)

@@ -11,13 +11,13 @@ from typing import NamedTuple
 import numpy as np
 
 from .._kernels.threads import Ahead
-from .lloyd import Objective, Solution
+from .lloyd import Objective, Solution, Step
 from .moves import Moves
 
 
 class Opening(NamedTuple):
     moves: Moves  # on the round's part
-    rival: Solution
+    rival: Step
 
 
 class Openings:

@@ -1,17 +1,19 @@
-"""The search for good centres: Lloyd on all the points, and rounds of moves on parts of them.
+"""The search for good centres: rounds of moves on parts of the points, and Lloyd on them all.
 
 Lloyd alone ends in the nearest local optimum, where two centres may share one cluster while
 another cluster has none. The moves of `moves.py` can leave such an optimum, but each takes many
 passes over its points. So `search` tries them on a small part, and spends passes over all the
 points only on centres that did well there:
 
-1. Run Lloyd from the start, on all the points. The result is the best solution so far.
+1. Give the start a *trial* on all the points: work out a Lloyd step, after as many iterations as
+   the `Effort` allows for a trial. Where that step leads is the best so far.
 2. Play a round on a new random part. The best centres so far are the *incumbent*, and centres
    from a fresh seeding are the *rival*. Crossing the two gives a *challenger*.
-3. If the challenger clearly beats the incumbent on the part, run Lloyd from it on all the
-   points. If it is cheaper there too, it becomes the best solution.
+3. If the challenger clearly beats the incumbent on the part, give it a trial. If it is cheaper
+   on all the points too, it becomes the best.
 4. Go back to step 2, until the `Effort` is spent or too many rounds in a row have been idle,
    which means that they gained next to nothing.
+5. Run Lloyd to its end from the best, on all the points.
 """
 
 import math
@@ -21,7 +23,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._kernels.sums import dot
-from .lloyd import STRIDE, Objective, Solution
+from .lloyd import STRIDE, Objective, Solution, Step
 from .moves import USUAL_SPARE_SHARE
 from .openings import Opening, Openings
 
@@ -41,7 +43,7 @@ _AMPLE_PART_POINTS_PER_CLUSTER = 200
 _CHANCE_DIVISOR = 3
 # A round is idle unless it gains the effort's tolerance over this. So a hasty effort is not kept
 # going by gains far below those that its Lloyd iterations leave behind.
-_PROGRESS_DIVISOR = 3
+_PROGRESS_DIVISOR = 1.5
 
 # A Lloyd iteration of this much work, or more, gets the effort's tolerance as it is. Cheaper ones
 # get a tolerance that is smaller in proportion, since going on costs them little time.
@@ -77,6 +79,9 @@ class Effort(NamedTuple):
     fresh: bool = True
     # Its spare seeds, for hundreds of clusters. At k = 1,000, 0.6 saves up to 2% of the cost.
     spare_share: float = USUAL_SPARE_SHARE
+    # The most Lloyd iterations in a trial. With none, close contests are judged less fairly, but
+    # no time goes into polishing centres that the next round replaces.
+    n_trial_iterations: int = 0
 
 
 # For a live model that is read after a few new rows. Its last centres are nearly right, so Lloyd
@@ -90,14 +95,20 @@ UPDATE = Effort(n_rounds=1, max_work=2e7, part_size=2048, patience=3, tolerance=
 PROMPT = Effort(n_rounds=8, max_work=1e8, part_size=4096, patience=3, tolerance=1.5e-2)
 # For `refresh`, `Summary.solve` and `fit`, whose callers want the lowest cost and will wait for it.
 THOROUGH = Effort(
-    n_rounds=24, max_work=4e9, part_size=8192, patience=12, tolerance=2e-4, spare_share=0.6
+    n_rounds=24,
+    max_work=4e9,
+    part_size=8192,
+    patience=12,
+    tolerance=2e-4,
+    spare_share=0.6,
+    n_trial_iterations=_MAX_ITERATIONS,
 )
 
 
 class _Round(NamedTuple):
     """What a round found on its part."""
 
-    challenger: Solution
+    challenger: Step
     is_promising: bool  # whether the challenger beat the incumbent by more than chance would
     starts_agree: bool  # whether the rival cost about as much as the incumbent
 
@@ -121,32 +132,38 @@ def search(
     round_work = iteration_work * min(part_size / objective.points.size, 1.0)
     n_rounds = int(min(effort.n_rounds, effort.max_work / round_work))
 
-    best = objective.lloyd(start, _MAX_ITERATIONS, tolerance, STRIDE, noise)
+    best = objective.step_from(start)
+    stays = best.gain <= noise  # at the start, unless a challenger wins
+    if not stays:
+        best = objective.approach(best, effort.n_trial_iterations, tolerance, STRIDE)
     idle_rounds = 0
     with closing(Openings(objective, n_clusters, part_size, n_rounds, rng)) as openings:
         for _ in range(n_rounds):
-            if _is_out_of_patience(effort, idle_rounds, best):
+            if _is_out_of_patience(effort, idle_rounds, best.start):
                 break
-            outcome = _play_round(objective, best, openings.next(guide=best), part_size)
+            outcome = _play_round(objective, best, openings.next(guide=best.start), part_size)
             # Two starts that end at one cost suggest that it is the lowest, so patience runs out.
             idle_rounds += 2 if outcome.starts_agree else 1
             if not outcome.is_promising:
                 continue
 
-            trial = objective.evaluate(outcome.challenger.centers)
-            trial = objective.lloyd(trial, _MAX_ITERATIONS, tolerance, STRIDE)
+            trial = objective.step_at(outcome.challenger.centers)
+            trial = objective.approach(trial, effort.n_trial_iterations, tolerance, STRIDE)
             # Centres that have left the start are fitted to these points, and so are as lucky on
             # them as the trial is. Only the start itself needs a margin.
-            margin = noise if best is start else 0.0
-            if trial.cost < best.cost - margin:
+            cost_to_beat = start.cost - noise if stays else best.cost
+            if trial.cost < cost_to_beat:
                 if _is_progress(effort, best.cost, trial.cost):
                     idle_rounds = 0
                 best = trial
-    return best
+                stays = False
+    if stays:
+        return start
+    return objective.taken(objective.approach(best, _MAX_ITERATIONS, tolerance, STRIDE))
 
 
-def _play_round(objective: Objective, best: Solution, opening: Opening, part_size: int) -> _Round:
-    """Look for better centres than those of `best`, on a new part of the points."""
+def _play_round(objective: Objective, best: Step, opening: Opening, part_size: int) -> _Round:
+    """Look for better centres than the best so far, on a new part of the points."""
     moves, rival = opening
     incumbent = moves.settled(best.centers)
     challenger = moves.crossed(incumbent, rival)

@@ -42,7 +42,9 @@ def penalty_seeding(
     seeds come back. There are fewer than `n_seeds` if fewer points are distinct.
     `narrow` has the points' rows, if they are laid out for quick passes.
     """
-    nearest = partial(metric.nearest, points.rows) if narrow is None else narrow.nearest
+    nearest: Callable[[Array], tuple[Array, Array]] = partial(metric.nearest, points.rows)
+    if narrow is not None:
+        nearest = partial(narrow.nearest, exact=False)
     batch_size = max(n_seeds // n_batches + 1, _SMALLEST_BATCH)
     batch_size = min(batch_size, _LARGEST_BATCH)
     chosen: list[int] = []

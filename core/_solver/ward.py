@@ -14,13 +14,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._kernels.forms import Matrix, coordinates
+from .._kernels.forms import Matrix, coordinates, paired_distances
 from .._kernels.jit import Array, inner, kernel
 from .._kernels.rows import in_lanes, squared_distance
 from .._kernels.sparse import Sparse
 from .._kernels.sums import totals
 from .._kernels.threads import split
-from .lloyd import Solution
+from .lloyd import Solution, Step
 from .points import Points
 
 # Weight 0 marks a centre that has gone, so an empty cluster gets this weight. It is too small to
@@ -40,15 +40,17 @@ class _Outliers(NamedTuple):
     costs: Array
 
 
-def thinned(points: Points, solution: Solution, count: int, bias: float = 1.0) -> Array:
-    """At most `count` centres, by merging and dropping those of `solution`.
+def thinned(points: Points, step: Step, count: int, bias: float = 1.0) -> Array:
+    """At most `count` centres, by merging and dropping those that `step` leads to.
 
     `bias` multiplies the cost of the outliers that return. Above 1, it makes drops rarer.
     """
-    n_centers = len(solution.centers)
-    clusters = totals(solution.labels, solution.kept, solution.distances, n_centers)
+    solution = step.start
+    clusters = totals(solution.labels, solution.kept, solution.distances, len(step.centers))
+    gains = clusters.weights * paired_distances(step.centers, solution.centers)
+    costs = np.maximum(clusters.costs - gains, 0.0)
     outliers = _outliers_of(points, solution, bias)
-    return _fewer(solution.centers, clusters.weights, clusters.costs, outliers, count)
+    return _fewer(step.centers, clusters.weights, costs, outliers, count)
 
 
 def merged(centers: Array, weights: Array, count: int) -> Array:

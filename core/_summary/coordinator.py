@@ -52,7 +52,7 @@ _LARGE_SAMPLE_WORK = 1e8
 _LOYALTY = 0.005
 # The first steps on the sample undo the representatives' blur. They are few and have a loose
 # tolerance, since the search goes on from them with the effort's own.
-_FIRST_ITERATIONS = 5
+_FIRST_ITERATIONS = 4
 _FIRST_TOLERANCE = 4e-3
 
 # A sample that has every row errs only by its coding in one byte a value. It is given this share
@@ -85,7 +85,7 @@ class Coordinator:
         The cost and the cutoff are for all the rows. The arrays for points are for the sample.
         """
         if warm is not None and len(warm) > n_clusters:
-            crowded = self._on_representatives.evaluate(warm)
+            crowded = self._on_representatives.step_at(warm)
             warm = thinned(self._layer.points, crowded, n_clusters)
 
         rough = self._warm_if_enough(warm, n_clusters, effort)
@@ -130,11 +130,11 @@ class Coordinator:
         objective = self._on_representatives
         part_size = max(_FRESH_PART_SIZE, _FRESH_PART_POINTS_PER_CLUSTER * n_clusters)
         part = objective.part(part_size, self._rng)
-        solution = Moves(part, n_clusters, self._rng).fresh(spare_share=effort.spare_share)
+        step = Moves(part, n_clusters, self._rng).fresh(spare_share=effort.spare_share)
         if part is objective:
-            return solution
+            return objective.taken(step)
         # One step takes the centres from the part's noisy means to exact ones.
-        return objective.lloyd(objective.evaluate(solution.centers), n_iterations=1)
+        return objective.lloyd(objective.evaluate(step.centers), n_iterations=1)
 
     def _sample_objective(self, rough: Solution) -> Objective:
         """The objective on the sample, with a ceiling on the distances that pull a centre.
@@ -157,15 +157,17 @@ class Coordinator:
         rough = part.evaluate(rough_centers)
         incumbent = None if warm is None else part.evaluate(warm)
 
+        start = rough
         if incumbent is not None and self._keeps_warm(incumbent, rough):
             start = incumbent
         elif self._is_reduced:
             # The first steps from the representatives gain more than they seem to, so the search
             # might stop short of them. A part is noisy even where the sample has every row.
             noise = self._noise(part, rough) if part is on_sample else _chance_gain(part, rough)
-            start = part.lloyd(rough, _FIRST_ITERATIONS, _FIRST_TOLERANCE, STRIDE, noise)
-        else:
-            start = rough
+            step = part.step_from(rough)
+            if step.gain > noise:
+                step = part.approach(step, _FIRST_ITERATIONS, _FIRST_TOLERANCE, STRIDE)
+                return part.taken(step) if part is on_sample else on_sample.evaluate(step.centers)
 
         if part is on_sample:
             return start

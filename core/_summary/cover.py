@@ -84,7 +84,8 @@ class Cover(NamedTuple):
 def _cluster_means(cells: Points, n_hubs: int, view: View, rng: np.random.Generator) -> Array:
     """For each cell, the mean of its cluster. The clusters are found in the view."""
     seen = cells._replace(rows=doubles(view.applied(cells.rows)))
-    solution = Moves(Objective(seen, budget=0.0), n_hubs, rng).fresh()
+    objective = Objective(seen, budget=0.0)
+    solution = objective.taken(Moves(objective, n_hubs, rng).fresh())
     occupied, labels = np.unique(solution.labels, return_inverse=True)
     return np.asarray(centroids(cells, labels, len(occupied))[labels])
 

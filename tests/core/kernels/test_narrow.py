@@ -51,3 +51,13 @@ def test_seeds_are_drawn_as_if_the_earlier_ones_were_known():
     for seed in range(20):
         drawn = laid_out(rows).draw_seeds(savings, savings, 3, np.random.default_rng(seed))
         assert sorted(rows[drawn, 0]) in ([0], [9], [0, 9])
+
+
+@pytest.mark.parametrize("scale", [1e-40, 1e-18, 1.0, 1e18, 1e40])
+@pytest.mark.parametrize("gap", [0, 1e2, 1e4, 1e9])
+def test_a_distance_that_is_not_exact_is_close(scale, gap):
+    rng = np.random.default_rng(0)
+    rows = scale * (rng.normal(size=(300, 3)) + gap * rng.integers(3, size=(300, 1)))
+    centers = rows[:20].copy()
+    _, distances = laid_out(rows).nearest(centers, exact=False)
+    np.testing.assert_allclose(distances, naive.pairwise(rows, centers).min(axis=1), rtol=2e-3)
