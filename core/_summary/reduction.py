@@ -87,7 +87,10 @@ def reduced(points: Points, seeds: Matrix, quota: Quota, rng: np.random.Generato
 
     n_near_cells = _NEAR_RINGS * len(seeds)
     far_points = points.take(near.far_positions)
-    far_quota = quota._replace(n_cells=quota.n_cells - n_near_cells)
+    # Where many points are far, fewer seeds keep the second round about as quick as the first.
+    n_affordable = quota.n_near_seeds * points.size // max(far_points.size, 1)
+    n_far_seeds = min(quota.n_far_seeds, n_affordable)
+    far_quota = quota._replace(n_cells=quota.n_cells - n_near_cells, n_far_seeds=n_far_seeds)
     far = _far_round(far_points, seeds, typical, far_quota, rng)
     far_totals = totals(far.cells, far_points.weights, far.distances, len(far.anchors))
 
