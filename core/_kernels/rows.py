@@ -21,7 +21,9 @@ _WORK_TO_CHECK = 16
 
 # A page. From much nearer, memory would arrive too late. From much farther, it might be evicted.
 _BYTES_AHEAD = 4096
-_PICKS_AHEAD = 8  # the same, for rows that are read out of order
+# A frame holds its values by column. numpy copies those a row at a time, which up to this width
+# takes longer than a copy of each column.
+_WIDEST_BY_COLUMN = 4
 
 _LARGEST_CODE = 127  # of a signed byte
 _CODE_SHIFT = 128  # makes every code positive, so that truncating it rounds it down
@@ -92,8 +94,13 @@ def doubles(rows: Rows) -> Any:
     return frozen(rows.astype(np.float64, copy=False))
 
 
-def encoded(rows: Rows, picks: Array, anchors: Array, owners: Array) -> tuple[Array, Array]:
-    """The codes and steps of `rows[picks]`, each by its offset from `anchors[owner]`."""
+def encoded(
+    rows: Rows, picks: Array, places: Array, anchors: Array, owners: Array
+) -> tuple[Array, Array]:
+    """The codes and steps of `rows[picks]`, each by its offset from `anchors[owner]`.
+
+    Each result goes to its place. Writing out of order is quicker than reading so.
+    """
     width = rows.shape[1]
     source = source_of(rows)
     anchors = frozen(anchors)
@@ -102,7 +109,7 @@ def encoded(rows: Rows, picks: Array, anchors: Array, owners: Array) -> tuple[Ar
 
     def encode(part: slice) -> None:
         scratch = aligned(1, padded(width), np.float64)
-        _encode(source, picks[part], anchors, owners[part], scratch, codes[part], steps[part])
+        _encode(source, picks[part], places[part], anchors, owners[part], scratch, codes, steps)
 
     split(encode, len(picks), _WORK_TO_ENCODE * codes.size)
     return codes, steps
@@ -110,9 +117,15 @@ def encoded(rows: Rows, picks: Array, anchors: Array, owners: Array) -> tuple[Ar
 
 def copy_into(out: Array, rows: Array) -> Array:
     """Copy `rows` into `out`, converting them to its type, and return `out`."""
+    is_narrow = rows.ndim == 2 and rows.shape[1] <= _WIDEST_BY_COLUMN
+    by_column = is_narrow and not rows.flags.c_contiguous
 
     def copy(part: slice) -> None:
-        np.copyto(out[part], rows[part], "unsafe")
+        if not by_column:
+            np.copyto(out[part], rows[part], "unsafe")
+            return
+        for column in range(rows.shape[1]):
+            np.copyto(out[part, column], rows[part, column], "unsafe")
 
     split(copy, len(rows), _WORK_TO_COPY * rows.size)
     return out
@@ -191,38 +204,32 @@ def squared_distance(
     other: int | np.integer[Any],
 ) -> float:
     """From `rows[row]` to `others[other]`. Every kernel gets the same bits for the same pair."""
-    squares = lanes.repeat(0.0)
+    # Two sums take turns, so that an addition need not wait for the one before it.
+    next_sum = last_sum = lanes.repeat(0.0)
     for feature in range(0, rows.shape[1], DOUBLES):
         offset = lanes.subtract(lanes.load(rows, row, feature), lanes.load(others, other, feature))
-        squares = lanes.add_product(squares, offset, offset)
-    return lanes.lane_sum(squares)
-
-
-@inner
-def _ask_for(source: Source, row: int) -> None:
-    """Have the start of a row brought into the cache."""
-    if len(source.doubles):
-        lanes.prefetch(source.doubles, row, 0, 0)
-    elif len(source.singles):
-        lanes.prefetch(source.singles, row, 0, 0)
+        new_sum = lanes.add_product(next_sum, offset, offset)
+        next_sum = last_sum
+        last_sum = new_sum
+    return lanes.lane_sum(lanes.add(next_sum, last_sum))
 
 
 @kernel
 def _encode(
     source: Source,  # n rows, read
-    picks: Array,  # (n_picks,), read
+    picks: Array,  # (m,), read
+    places: Array,  # (m,), read
     anchors: Array,  # (n_anchors, d), read
-    owners: Array,  # (n_picks,), read
+    owners: Array,  # (m,), read
     scratch: Array,  # (1, padded), overwritten
-    codes: Array,  # (n_picks, d), written
-    steps: Array,  # (n_picks,), written
+    codes: Array,  # (n_picks, d), written at the places
+    steps: Array,  # (n_picks,), written at the places
 ) -> None:
     """Choose each row's step so that its largest offset gets the largest code."""
-    for place in range(len(picks)):
-        owner = owners[place]
-        if place + _PICKS_AHEAD < len(picks):
-            _ask_for(source, picks[place + _PICKS_AHEAD])
-        fetch(source, picks[place], scratch, np.int64(0))
+    for pick in range(len(picks)):
+        owner = owners[pick]
+        place = np.uint64(places[pick])
+        fetch(source, picks[pick], scratch, np.int64(0))
         largest = lanes.repeat(_TINY_OFFSET)
         for feature in range(0, scratch.shape[1], DOUBLES):
             anchor = lanes.load_doubles(anchors, owner, feature)

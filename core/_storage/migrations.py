@@ -68,6 +68,7 @@ def _coded_sample(samples: list[Document], representatives: Points, features: Fe
 
     labels, _ = nearest(sampled.rows, representatives.rows)
     owners = labels.astype(np.int32)
-    codes, steps = encoded(sampled.rows, np.arange(sampled.size), representatives.rows, owners)
+    positions = np.arange(sampled.size)
+    codes, steps = encoded(sampled.rows, positions, positions, representatives.rows, owners)
     tiers = indices(tiers, np.uint8, sampled.size, stop=N_TIERS)
     return Sample(codes, steps, owners, sampled.weights, tiers, whole=False)

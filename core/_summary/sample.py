@@ -71,18 +71,19 @@ class Sample(NamedTuple):
 
         # In the order of their cells, the rows of each stay in proportion when they are thinned.
         # numpy sorts 16-bit keys in linear time. Cells that share a key are only interleaved.
-        order = reduction.owners[chosen].astype(np.uint16).argsort(kind="stable")
-        chosen = chosen[order]
-        weights = weights[order]
-
         owners = reduction.owners[chosen].astype(np.int32)
+        order = owners.astype(np.uint16).argsort(kind="stable")
         if _stay_exact(points, exact_sample):
-            codes = points.rows_at(chosen)
+            codes = points.rows_at(chosen[order])
             steps = np.zeros(len(chosen))
         else:
-            codes, steps = encoded(points.rows, chosen, reduction.points.rows, owners)
+            places = np.empty_like(order)
+            places[order] = np.arange(len(order))
+            codes, steps = encoded(points.rows, chosen, places, reduction.points.rows, owners)
         whole = len(chosen) == points.size
-        return cls(codes, steps, owners, weights, reduction.tiers[chosen], whole)
+        return cls(
+            codes, steps, owners[order], weights[order], reduction.tiers[chosen][order], whole
+        )
 
     @property
     def size(self) -> int:
@@ -115,7 +116,8 @@ class Sample(NamedTuple):
         owners = heirs[self.owners].astype(np.int32)
         if not self.coded:
             return self._replace(owners=owners)
-        codes, steps = encoded(self.rows(old), np.arange(self.size), new, owners)
+        positions = np.arange(self.size)
+        codes, steps = encoded(self.rows(old), positions, positions, new, owners)
         return self._replace(codes=codes, steps=steps, owners=owners)
 
 

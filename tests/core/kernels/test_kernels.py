@@ -36,14 +36,28 @@ def test_distances_equal_their_twins(n, width, k, spread, dtype):
     assert_array_equal(pairwise(rows, centers).min(axis=1), distances)
 
 
-@pytest.mark.parametrize("scale", [1e-100, 1e-22, 1, 1e18, 1e19, 1e40, 1e120])
-def test_search_is_exact_where_single_precision_fails(scale):
+@pytest.mark.parametrize("width", [4, 25])
+@pytest.mark.parametrize("gap", [0, 300, 1e9])
+@pytest.mark.parametrize("scale", [1e-100, 1e-26, 1e-22, 1e-15, 1, 1e17, 1e18, 1e19, 1e40, 1e120])
+def test_search_is_exact_where_low_precision_fails(scale, gap, width):
     rng = np.random.default_rng(0)
-    centers = (rng.normal(size=(12, 4)) + 1e9 * rng.integers(2, size=(12, 1))) * scale
-    rows = centers[rng.integers(12, size=500)] + rng.normal(size=(500, 4)) * scale
+    centers = (rng.normal(size=(12, width)) + gap * rng.integers(2, size=(12, 1))) * scale
+    rows = centers[rng.integers(12, size=500)] + rng.normal(size=(500, width)) * 2 * scale
     expected = naive.pairwise(rows, centers)
     assert_array_equal(nearest(rows, centers)[0], expected.argmin(axis=1))
     assert_allclose(pairwise(rows, centers), expected, rtol=1e-12)
+
+
+@pytest.mark.parametrize("width", [24, 37, 400])
+@pytest.mark.parametrize("shape", ["dense", "one column", "alike"])
+def test_rounding_to_integers_never_hides_the_nearest_centre(width, shape):
+    """The centres differ by less than a step, and equal values all round the same way."""
+    rng = np.random.default_rng(width)
+    directions = {"dense": rng.normal(size=width), "one column": np.eye(width)[-1], "alike": 1.0}
+    far = np.ones(width) * directions[shape]
+    centers = np.vstack([0 * far, far * rng.uniform(1, 1.01, size=(40, 1))])
+    rows = far * rng.uniform(1, 1.01, size=(300, 1)) * rng.choice([-1, 1], size=(300, 1))
+    assert_array_equal(nearest(rows, centers)[0], naive.pairwise(rows, centers).argmin(axis=1))
 
 
 def test_ties_go_to_the_first_centre():
@@ -86,7 +100,7 @@ def test_coded_rows_are_close_and_kernels_read_them_as_decoded(width):
     anchors, owners = rng.normal(1e9, 1e6, (5, width)), rng.integers(5, size=300, dtype=np.int32)
     offsets = rng.normal(size=(300, width)) * 10.0 ** rng.integers(4, size=(300, 1))
     rows = anchors[owners] + offsets
-    coded = Coded(*encoded(rows, np.arange(300), anchors, owners), owners, anchors)
+    coded = Coded(*encoded(rows, np.arange(300), np.arange(300), anchors, owners), owners, anchors)
     assert (
         abs(doubles(coded) - rows) <= abs(offsets).max(axis=1, keepdims=True) / 250 + 1e-6
     ).all()
@@ -98,6 +112,17 @@ def test_coded_rows_are_close_and_kernels_read_them_as_decoded(width):
         means(coded, np.ones(300), owners, anchors),
         means(doubles(coded), np.ones(300), owners, anchors),
     )
+
+
+def test_each_coded_row_goes_to_its_place():
+    rng = np.random.default_rng(0)
+    rows = rng.normal(size=(50, 9))
+    anchors = np.zeros((1, 9))
+    picks = np.arange(0, 50, 2)
+    places = rng.permutation(25)
+    owners = np.zeros(25, np.int32)
+    coded = Coded(*encoded(rows, picks, places, anchors, owners), owners, anchors)
+    assert_allclose(doubles(coded)[places], rows[picks], atol=0.02)
 
 
 def test_totals_equal_their_twins():
