@@ -70,8 +70,8 @@ class Judge(ABC):
         """Judge every row. `labels=False` or `scores=False` spares the work of that half."""
         features = self._features_for(batch)
         label_radius = math.inf if nearest else self.radius
-        all_labels = np.full(batch.size if labels else 0, OUTLIER, np.int32)
-        all_scores = np.zeros(batch.size if scores else 0)
+        all_labels = np.empty(batch.size if labels else 0, np.int32)
+        all_scores = np.empty(batch.size if scores else 0)
 
         def judge(part: slice) -> None:
             rows = features.checked(batch.only(part))

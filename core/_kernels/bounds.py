@@ -120,7 +120,7 @@ def bound_block(
         row_norms = lanes.add_product(row_norms, values, values)
     shrunk_norms = lanes.add_product(zeros, row_norms, np.float32(prepared.shrinkage))
 
-    lowest = (lanes.repeat(np.float32(np.inf)), zeros)
+    lowest = (lanes.repeat(np.float32(np.inf)), lanes.repeat(np.int32(0)))
     if len(row_pairs) == 0:
         for tile in range(len(tried) // TILE):
             place = tile * TILE
@@ -153,5 +153,5 @@ def _add_bound(
     lowest_bounds, lowest_places = lowest
     bound = lanes.add(total, lanes.repeat(terms[_NORM, tried[np.uint64(place)]]))
     lanes.store(bounds, place, 0, bound)
-    places = lanes.where_less(bound, lowest_bounds, lanes.repeat(np.float32(place)), lowest_places)
+    places = lanes.where_less(bound, lowest_bounds, lanes.repeat(np.int32(place)), lowest_places)
     return lanes.where_less(bound, lowest_bounds, bound, lowest_bounds), places

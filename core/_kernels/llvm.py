@@ -138,8 +138,8 @@ def load_in_row(
         with if_full:
             builder.store(builder.load(address, align=1), result)
         with if_partial:
-            limits = repeat(builder, builder.trunc(n_values, INT32), count)
-            wanted = builder.icmp_signed("<", integers(range(count)), limits)
+            limits = repeat(builder, n_values, count)
+            wanted = builder.icmp_signed("<", limits.type(list(range(count))), limits)
             rows_left = builder.sub(n_rows, row)
             may_overrun = builder.icmp_signed(">", rows_left, INT64(count))
             with builder.if_else(may_overrun, likely=True) as (if_readable, if_unreadable):

@@ -170,7 +170,7 @@ def _label_rows(
         for member in range(np.uint64(min(BLOCK, len(rows) - start))):
             row = np.uint64(start) + member
             label = np.int64(best[1, member])
-            distance = np.float64(best[0, member])
+            distance: float = np.float64(best[0, member])
             is_resolved = True
             if exact or not floors[row] < distance < _LARGEST_TRUSTED:
                 distance = squared_distance(rows, row, centers, label)

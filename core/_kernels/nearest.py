@@ -7,7 +7,7 @@ and only the rivals are measured as well.
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -45,7 +45,7 @@ class _Scratch(NamedTuple):
     pairs: Array  # (depth / 2 or 0, BLOCK): the same, if they are rounded to 16 bits
     bounds: Array  # (n_tried, BLOCK): a lower bound for each tried centre and each member
     guesses: Array  # (1, BLOCK): the place of each member's lowest bound among the tried centres
-    reaches: Array  # (1, BLOCK): a centre whose bound is above this cannot be the member's nearest
+    guess_distances: Array  # (1, BLOCK): in single precision
 
 
 def _new_scratch(padded_width: int, n_pairs: int, n_tried: int) -> _Scratch:
@@ -57,8 +57,8 @@ def _new_scratch(padded_width: int, n_pairs: int, n_tried: int) -> _Scratch:
         transposed=singles[:padded_width],
         pairs=singles[padded_width:first_bound].view(np.int32),
         bounds=singles[first_bound:-2],
-        guesses=singles[-2:-1],
-        reaches=singles[-1:],
+        guesses=singles[-2:-1].view(np.int32),
+        guess_distances=singles[-1:],
     )
 
 
@@ -130,12 +130,20 @@ def _nearest(
 
         guesses = bound_block(prepared, tried, scratch.transposed, scratch.pairs, scratch.bounds)
         lanes.store(scratch.guesses, 0, 0, guesses)
-        _measure_guesses(
-            centers, tried, plan.order, start, n_members, limit, scratch, labels, distances
-        )
+        _measure_guesses(centers, tried, plan.order, start, n_members, scratch, labels, distances)
 
+        reaches = _reaches(scratch.guess_distances, limit)
         finished = _measure_rivals(
-            centers, tried, plan.order, start, n_members, patience, scratch, labels, distances
+            centers,
+            tried,
+            plan.order,
+            start,
+            n_members,
+            reaches,
+            patience,
+            scratch,
+            labels,
+            distances,
         )
         if not finished:
             break
@@ -193,24 +201,34 @@ def _measure_guesses(
     order: Array,  # (n,) or empty, read
     start: int,
     n_members: int,
-    limit: float,
-    scratch: _Scratch,  # `block` and `guesses` are read, `reaches` and `bounds` are written
+    scratch: _Scratch,  # `block` and `guesses` are read, `guess_distances` and `bounds` written
     labels: Array,  # (n,), written for the members
     distances: Array,  # (n,), written for the members
 ) -> None:
-    """Give each member its guess, and note how low a bound must be to rival it."""
-    for member in range(n_members):
-        row = np.uint64(_row_at(order, start + member))
-        place = np.uint64(np.int32(scratch.guesses[0, member]))
+    """Give each member its guess."""
+    for member in range(np.uint64(n_members)):
+        row = np.uint64(_row_at(order, start + np.int64(member)))
+        place = np.uint32(scratch.guesses[0, member])
         center = tried[place]
         distance = squared_distance(scratch.block, member, centers, center)
         labels[row] = center
         distances[row] = distance
-
-        reach = distance if distance < limit else limit
-        # Bounds may overflow at a larger reach, so there they must rule nothing out.
-        scratch.reaches[0, member] = reach if reach < LARGEST_SAFE_NORM else np.inf
+        scratch.guess_distances[0, member] = distance
         scratch.bounds[place, member] = np.inf  # so that the guess is not its own rival
+
+
+@inner
+def _reaches(
+    guess_distances: Array,  # (1, BLOCK), read
+    limit: float,
+) -> Any:
+    """Lanes: a centre whose bound is above its reach cannot be a member's nearest."""
+    distances = lanes.load(guess_distances, 0, 0)
+    limits = lanes.repeat(np.float32(limit))
+    reaches = lanes.where_less(distances, limits, distances, limits)
+    # Bounds may overflow at a larger reach, so there they must rule nothing out.
+    largest = lanes.repeat(np.float32(LARGEST_SAFE_NORM))
+    return lanes.where_less(reaches, largest, reaches, lanes.repeat(np.float32(np.inf)))
 
 
 @inner
@@ -220,13 +238,13 @@ def _measure_rivals(
     order: Array,  # (n,) or empty, read
     start: int,
     n_members: int,
+    reaches: Any,  # lanes
     patience: int,
-    scratch: _Scratch,  # `block`, `bounds` and `reaches` are read
+    scratch: _Scratch,  # `block` and `bounds` are read
     labels: Array,  # (n,), updated for the members
     distances: Array,  # (n,), updated for the members
 ) -> bool:
     """Let each rival replace a guess that it beats. Return False after `patience` rivals."""
-    reaches = lanes.load(scratch.reaches, 0, 0)
     all_members = (1 << n_members) - 1  # a bit for each lane that holds a row
     for place in range(len(tried)):
         center = tried[place]
