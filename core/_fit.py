@@ -14,7 +14,7 @@ from ._kernels.forms import dense
 from ._kernels.jit import Array
 from ._kernels.sparse import Sparse
 from ._kernels.threads import allowed_threads, threads
-from ._kernels.trimming import budget_of, trim
+from ._kernels.trimming import budget_of, cost_within_share
 from ._paper.baselines import kmeans_plus_plus, lloyd
 from ._paper.distributed import distributed
 from ._paper.kmeans_parallel import kmeans_parallel
@@ -249,6 +249,4 @@ def trimmed_cost(X: Any, centers: Any, outlier_fraction: float, weights: Any = N
 
     with threads(None):
         _, distances = nearest(rows, centers)
-    budget = budget_of(outlier_fraction, float(weights.sum()), weighted)
-    has_weight = weights > 0
-    return trim(distances[has_weight], weights[has_weight], budget).cost
+    return cost_within_share(distances, weights, outlier_fraction, weighted)

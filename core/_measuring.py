@@ -15,7 +15,7 @@ from ._kernels.forms import Matrix, widen
 from ._kernels.jit import Array, kernel
 from ._kernels.rows import in_lanes, squared_distance_with_gaps
 from ._kernels.threads import threads
-from ._kernels.trimming import budget_of, trim
+from ._kernels.trimming import cost_within_share
 from ._rows.batch import Batch
 from ._rows.parameters import checked_fraction, checked_threads
 from ._rows.values import checked_weights
@@ -63,11 +63,7 @@ def cost_of_rows(clustering: Clustering, X: Any, outlier_fraction: float, weight
     distances = np.concatenate(parts)
     weighted = weights is not None
     weights = checked_weights(weights, len(distances)) if weighted else np.ones(len(distances))
-    has_weight = weights > 0
-    if not has_weight.any():
-        return 0.0
-    budget = budget_of(outlier_fraction, float(weights.sum()), weighted)
-    return trim(distances[has_weight], weights[has_weight], budget).cost
+    return cost_within_share(distances, weights, outlier_fraction, weighted)
 
 
 def _in_its_units(clustering: Clustering, X: Any) -> Iterator[tuple[Matrix, Matrix]]:

@@ -43,6 +43,17 @@ def trim(distances: Array, weights: Array, budget: float) -> Trimmed:
     return Trimmed(cost, limit, kept)
 
 
+def cost_within_share(
+    distances: Array, weights: Array, outlier_fraction: float, weighted: bool
+) -> float:
+    """The cost of rows, with that share of their weight left out. Any weight may be 0."""
+    has_weight = weights > 0
+    if not has_weight.any():
+        return 0.0
+    budget = budget_of(outlier_fraction, float(weights.sum()), weighted)
+    return trim(distances[has_weight], weights[has_weight], budget).cost
+
+
 def cutoff(distances: Array, weights: Array, budget: float) -> float:
     """The smallest of the distances that at most `budget` of weight exceeds."""
     limit, _ = _select(distances, frozen(weights), budget)
