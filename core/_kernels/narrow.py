@@ -15,7 +15,7 @@ import numpy as np
 from . import lanes
 from .bounds import MIN_DEPTH_FOR_INTEGERS
 from .distances import nearest
-from .jit import Array, aligned, frozen, kernel
+from .jit import Array, aligned, frozen, kernel, plain_kernel
 from .lanes import BLOCK, DOUBLES
 from .rows import Rows, Source, fetch, padded, source_of, squared_distance
 from .threads import split
@@ -185,7 +185,7 @@ def _label_rows(
             distances[row] = distance
 
 
-@kernel
+@plain_kernel
 def _step(
     rows: Array,  # (n, d in whole lanes), read
     weights: Array,  # (n,), read
@@ -219,7 +219,7 @@ def _step(
     return gain
 
 
-@kernel
+@plain_kernel
 def _draw_seeds(
     rows: Array,  # (n, d in whole lanes), read
     cumulative: Array,  # (n,), read: the running total of the mass

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from . import lanes
-from .jit import Array, aligned, frozen, inner, kernel
+from .jit import Array, aligned, frozen, inner, kernel, plain_kernel
 from .lanes import DOUBLES
 from .rows import Rows, Source, fetch, in_lanes, padded, source_of
 from .sparse import Sparse
@@ -89,7 +89,7 @@ def add_to_totals(
     by_label[line, _FARTHEST] = max(by_label[line, _FARTHEST], distance)
 
 
-@kernel
+@plain_kernel
 def _totals(
     labels: Array,  # (n,), read
     weights: Array,  # (n,), read

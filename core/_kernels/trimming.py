@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .jit import Array, frozen, kernel
+from .jit import Array, frozen, kernel, plain_kernel
 
 _ROUNDING = 1e-13  # 0.29 * 100 is just below 29, and must still leave out 29 rows
 # A long sum of weights rounds more than one product does. Weight that exceeds the budget by no
@@ -123,7 +123,7 @@ def radix_select(
     return candidates[0], max(budget, 0.0)
 
 
-@kernel
+@plain_kernel
 def keep_within(
     distances: Array,  # (n,), read
     weights: Array,  # (n,), read

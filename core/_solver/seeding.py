@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from .._kernels.jit import Array, kernel
+from .._kernels.jit import Array, plain_kernel
 from .._kernels.narrow import NarrowRows
 from .metrics import EUCLIDEAN, Metric
 from .points import Points, draw
@@ -106,7 +106,7 @@ def _draw_batch(
     return candidates[accepted]
 
 
-@kernel
+@plain_kernel
 def _reject(
     distances: Array,  # (m, m), read: between the candidates
     thresholds: Array,  # (m,), read

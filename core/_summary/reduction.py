@@ -19,7 +19,7 @@ import numpy as np
 
 from .._kernels.distances import nearest
 from .._kernels.forms import Matrix, join_rows, paired_distances
-from .._kernels.jit import Array, frozen, kernel
+from .._kernels.jit import Array, frozen, plain_kernel
 from .._kernels.rows import doubles
 from .._kernels.sparse import Sparse
 from .._kernels.sums import Totals, add_to_totals, means, totals
@@ -217,7 +217,7 @@ def _pruned(representatives: Points, reaches: Array, n_terms: int) -> tuple[Poin
     return pruned, reaches + np.sqrt(lost)
 
 
-@kernel
+@plain_kernel
 def _place_in_rings(
     weights: Array,  # (n,), read
     spreads: Array,  # (n,), read

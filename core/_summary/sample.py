@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._kernels.forms import Matrix
-from .._kernels.jit import Array, frozen, kernel
+from .._kernels.jit import Array, frozen, plain_kernel
 from .._kernels.rows import Coded, Rows, encoded
 from .._kernels.sparse import Sparse
 from .._solver.points import Points
@@ -171,7 +171,7 @@ def _sure_weight(weights: Array, tiers: Array, count: int) -> float:
     return float(sure_weight)
 
 
-@kernel
+@plain_kernel
 def _boosted_total_and_largest(
     weights: Array,  # (n,), read
     tiers: Array,  # (n,), read
@@ -185,7 +185,7 @@ def _boosted_total_and_largest(
     return total, largest
 
 
-@kernel
+@plain_kernel
 def _choose_by_stratum(
     weights: Array,  # (n,), read
     tiers: Array,  # (n,), read
