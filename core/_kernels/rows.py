@@ -204,14 +204,11 @@ def squared_distance(
     other: int | np.integer[Any],
 ) -> float:
     """From `rows[row]` to `others[other]`. Every kernel gets the same bits for the same pair."""
-    # Two sums take turns, so that an addition need not wait for the one before it.
-    next_sum = last_sum = lanes.repeat(0.0)
+    squares = lanes.repeat(0.0)
     for feature in range(0, rows.shape[1], DOUBLES):
         offset = lanes.subtract(lanes.load(rows, row, feature), lanes.load(others, other, feature))
-        new_sum = lanes.add_product(next_sum, offset, offset)
-        next_sum = last_sum
-        last_sum = new_sum
-    return lanes.lane_sum(lanes.add(next_sum, last_sum))
+        squares = lanes.add_product(squares, offset, offset)
+    return lanes.lane_sum(squares)
 
 
 @kernel
