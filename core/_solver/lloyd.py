@@ -11,7 +11,6 @@ from .._kernels.forms import Matrix, beyond, paired_distances
 from .._kernels.jit import Array
 from .._kernels.narrow import NarrowRows
 from .._kernels.rows import Coded
-from .._kernels.sparse import Sparse
 from .._kernels.sums import dot, means
 from .._kernels.trimming import cutoff, trim
 from .metrics import EUCLIDEAN, Metric
@@ -38,9 +37,6 @@ _NEARBY_ROWS_PER_CENTER = 32
 # Points that are at most this many times the size of a part are used as they are. Drawing from
 # them would add noise, and save little time.
 _PART_SLACK = 1.3
-# Points with fewer values than this, 8 MiB as doubles, are decoded and laid out once for all the
-# passes. More keep their compact form, which takes less memory and less of the cache.
-_MAX_NARROW_VALUES = 2**20
 
 
 class Solution(NamedTuple):
@@ -106,12 +102,8 @@ class Objective(NamedTuple):
 
     def for_many_passes(self) -> Objective:
         """The same objective, with small dense points laid out for quicker passes."""
-        points = self.points
-        is_small = points.size * points.rows.shape[1] <= _MAX_NARROW_VALUES
-        if isinstance(points.rows, Sparse) or not is_small or not self.metric.has_means:
-            return self._replace(narrow=None)
-        (origin,) = points.rows_at([points.weights.argmax()])
-        return self._replace(narrow=NarrowRows.of(points.rows, origin))
+        narrow = self.points.laid_out() if self.metric.has_means else None
+        return self._replace(narrow=narrow)
 
     def evaluate(self, centers: Array, hints: Array | None = None, exact: bool = True) -> Solution:
         """Label the points, and leave out the farthest.

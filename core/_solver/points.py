@@ -10,7 +10,13 @@ import numpy as np
 
 from .._kernels.forms import join_rows
 from .._kernels.jit import Array
+from .._kernels.narrow import NarrowRows
 from .._kernels.rows import Rows, doubles
+from .._kernels.sparse import Sparse
+
+# Points with fewer values than this, 8 MiB as doubles, are decoded and laid out once for all the
+# passes. More keep their compact form, which takes less memory and less of the cache.
+_MAX_NARROW_VALUES = 2**20
 
 
 class Points(NamedTuple):
@@ -51,6 +57,13 @@ class Points(NamedTuple):
         """These points' rows, decoded to doubles so that they can serve as centres."""
         rows = self.rows.take(np.asarray(indices, np.intp), axis=0)
         return doubles(rows)
+
+    def laid_out(self) -> NarrowRows | None:
+        """The rows in a form for many quick passes, if they are dense and few."""
+        if isinstance(self.rows, Sparse) or self.size * self.rows.shape[1] > _MAX_NARROW_VALUES:
+            return None
+        (origin,) = self.rows_at([self.weights.argmax()])
+        return NarrowRows.of(self.rows, origin)
 
     def take(self, indices: Any) -> Points:
         """These points, with their rows in the form that they have here."""

@@ -137,9 +137,10 @@ def search(
     if not stays:
         best = objective.approach(best, effort.n_trial_iterations, tolerance, STRIDE)
     idle_rounds = 0
+    allowance = _allowed_idle_rounds(effort, best.start) if n_rounds else 0
     with closing(Openings(objective, n_clusters, part_size, n_rounds, rng)) as openings:
         for _ in range(n_rounds):
-            if _is_out_of_patience(effort, idle_rounds, best.start):
+            if idle_rounds >= allowance:
                 break
             outcome = _play_round(objective, best, openings.next(guide=best.start), part_size)
             # Two starts that end at one cost suggest that it is the lowest, so patience runs out.
@@ -157,6 +158,7 @@ def search(
                     idle_rounds = 0
                 best = trial
                 stays = False
+                allowance = _allowed_idle_rounds(effort, best.start)
     if stays:
         return start
     return objective.taken(objective.approach(best, _MAX_ITERATIONS, tolerance, STRIDE))
@@ -199,13 +201,9 @@ def _is_progress(effort: Effort, old_cost: float, new_cost: float) -> bool:
     return new_cost <= (1 - least_share) * old_cost
 
 
-def _is_out_of_patience(effort: Effort, idle_rounds: int, best: Solution) -> bool:
-    """Whether the idle rounds have reached their allowance, rounded to a whole number.
-
-    Where all local optima cost alike, the allowance rounds to 0, and no round is played at all.
-    """
-    allowance = effort.patience * _ruggedness(best)
-    return idle_rounds >= math.floor(allowance + 0.5)
+def _allowed_idle_rounds(effort: Effort, best: Solution) -> int:
+    """Where all local optima cost alike, this rounds to 0, and no round is played at all."""
+    return math.floor(effort.patience * _ruggedness(best) + 0.5)
 
 
 def _ruggedness(solution: Solution) -> float:

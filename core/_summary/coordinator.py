@@ -45,7 +45,7 @@ _START_PART_DIVISOR = 3
 # With fewer rows than this for each cluster, that third would be too noisy to start from.
 _LARGE_SAMPLE_ROWS_PER_CLUSTER = 140
 # With less work than this in a Lloyd iteration, drawing the third would save next to no time.
-_LARGE_SAMPLE_WORK = 1e8
+_LARGE_SAMPLE_WORK = 1e7
 
 # The share of the cost that a fresh start must save to replace a warm one. Without it, centres
 # would jump between optima of like cost from one read to the next. More keeps stale ones longer.

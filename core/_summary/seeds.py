@@ -118,7 +118,15 @@ def far_seeds(
         return cutoff(distances, pilot.weights, _FARTHEST_SHARE * pilot.weight)
 
     _, distances = nearest(pilot.rows, first_seeds)
-    return penalty_seeding(pilot, count, penalty, rng, distances=distances, n_batches=_FAR_BATCHES)
+    return penalty_seeding(
+        pilot,
+        count,
+        penalty,
+        rng,
+        distances=distances,
+        n_batches=_FAR_BATCHES,
+        narrow=pilot.laid_out(),
+    )
 
 
 def typical_distance(distances: Array, weights: Array) -> float:
@@ -135,7 +143,7 @@ def _oversampled(pilot: Points, count: int, rng: np.random.Generator) -> Matrix:
         typical = typical_distance(distances, pilot.weights)
         return CEILING * typical if progress > _CAUTIOUS_SHARE else typical
 
-    return penalty_seeding(pilot, int(_OVERSAMPLING * count), penalty, rng)
+    return penalty_seeding(pilot, int(_OVERSAMPLING * count), penalty, rng, narrow=pilot.laid_out())
 
 
 def _refined(candidates: Matrix, pilot: Points, count: int) -> Matrix:
