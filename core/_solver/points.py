@@ -14,9 +14,9 @@ from .._kernels.narrow import NarrowRows
 from .._kernels.rows import Rows, doubles
 from .._kernels.sparse import Sparse
 
-# Points with fewer values than this, 8 MiB as doubles, are decoded and laid out once for all the
+# Points with fewer values than this, 10 MiB as doubles, are decoded and laid out once for all the
 # passes. More keep their compact form, which takes less memory and less of the cache.
-_MAX_NARROW_VALUES = 2**20
+_MAX_NARROW_VALUES = 10 * 2**17
 
 
 class Points(NamedTuple):
