@@ -77,7 +77,7 @@ class Effort(NamedTuple):
     tolerance: float
     # Whether a fresh start competes with a warm one. The `Coordinator` reads this, not `search`.
     fresh: bool = True
-    # Its spare seeds, for hundreds of clusters. At k = 1,000, 0.6 saves up to 2% of the cost.
+    # Its spare seeds, for hundreds of clusters. At k = 1,000, 0.9 saves up to 2% of the cost.
     spare_share: float = USUAL_SPARE_SHARE
     # The most Lloyd iterations in a trial. With none, close contests are judged less fairly, but
     # no time goes into polishing centres that the next round replaces.
@@ -100,7 +100,7 @@ THOROUGH = Effort(
     part_size=8192,
     patience=12,
     tolerance=2e-4,
-    spare_share=0.6,
+    spare_share=0.9,
     n_trial_iterations=_MAX_ITERATIONS,
 )
 
