@@ -26,10 +26,6 @@ _CREEPING_DIVISOR = 10
 # and lead to a lower cost. They die down slowly, so after so many iterations it steps to its mean.
 _SHAKING_ITERATIONS = 8
 
-# New labels save up to as much again as the step before them. Half of that is counted, so that
-# centres which have had fewer iterations than others are neither slighted nor flattered.
-_STEPS_OF_GAIN = 1.5
-
 # Trying only nearby centres begins with the distances between all the centres. That repays itself
 # only if there are at least this many rows for each centre.
 _NEARBY_ROWS_PER_CENTER = 32
@@ -84,11 +80,11 @@ class Step(NamedTuple):
 
     @property
     def cost(self) -> float:
-        """An estimate of what the centres cost, once the points have new labels too."""
+        """An estimate of what the centres cost. New labels save about the step's share again."""
         if self.gain >= self.start.cost:
             return 0.0
         share_left = 1 - self.gain / self.start.cost
-        return float(self.start.cost * share_left**_STEPS_OF_GAIN)
+        return float(self.start.cost * share_left**2)
 
 
 class Objective(NamedTuple):
