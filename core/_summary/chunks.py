@@ -70,6 +70,24 @@ class Chunk(NamedTuple):
     def size(self) -> int:
         return len(self.weights)
 
+    @property
+    def weight(self) -> float:
+        if self._has_one_weight:
+            return float(self.weights[0]) * self.size
+        return float(self.weights.sum())
+
+    @property
+    def is_weighted(self) -> bool:
+        """Whether any row has a weight other than 1."""
+        if self._has_one_weight:
+            return bool(self.weights[0] != 1)
+        return bool((self.weights != 1).any())
+
+    @property
+    def _has_one_weight(self) -> bool:
+        """A long batch without weights repeats a single value, which numpy is slow to go over."""
+        return self.size > 0 and self.weights.strides == (0,)
+
     def only(self, selection: slice | Array) -> Chunk:
         """Some of the rows, still unread."""
         if isinstance(self.positions, range) and not isinstance(selection, slice):
@@ -175,7 +193,7 @@ class Reducer(NamedTuple):
             yield _Job(piece, time, earlier_weight, rng, seeds, shared, faint)
             clock += piece.size
             now = max(now, time)
-            earlier_weight += float(piece.weights.sum())
+            earlier_weight += piece.weight
 
     def _faint_weight(self, piece: Chunk) -> float:
         """By the clock nothing is thinned, since after a quiet spell every row would be faint.

@@ -127,7 +127,7 @@ def _ready_for(state: State, batch: Batch, n_rows: int) -> State:
 
 def _appended(state: State, rows: Chunk, seeds: Array | None = None) -> State:
     """Summarise every chunk that fills, and let the other rows wait."""
-    weighted = state.weighted or bool((rows.weights != 1).any())
+    weighted = state.weighted or rows.is_weighted
     longest = state.limits.chunk
     n_held_back = 0
     if state.settings.timed:
