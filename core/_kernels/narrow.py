@@ -15,9 +15,9 @@ import numpy as np
 from . import lanes
 from .bounds import MIN_DEPTH_FOR_INTEGERS
 from .distances import nearest
-from .jit import Array, aligned, frozen, kernel, plain_kernel
+from .jit import Array, aligned, kernel, plain_kernel
 from .lanes import BLOCK, DOUBLES
-from .rows import Rows, Source, fetch, padded, source_of, squared_distance
+from .rows import Rows, Source, fetch, in_lanes, padded, source_of, squared_distance
 from .threads import split
 
 # This many centres are measured together. `_label_rows` spells the sums out, so it must change with
@@ -44,19 +44,20 @@ _CANDIDATES_FOR_A_SEED = 4
 
 class NarrowRows(NamedTuple):
     rows: Array  # (n, d in whole lanes), in double precision
-    origin: Array  # (d,): one of the rows, so that data far from 0 keep their digits
-    columns: Array  # (d, n in whole blocks): the rows' offsets from it, in single precision
+    origin: Array  # (1, d in whole lanes): one of the rows, so that data far from 0 keep digits
+    columns: Array  # (d in whole lanes, n in whole blocks): the rows' offsets from it, as singles
     floors: Array  # (n,): above its floor, a row's distance in single precision can be trusted
 
     @classmethod
     def of(cls, rows: Rows, origin: Array) -> NarrowRows:
         n_rows, width = rows.shape
         n_blocks = -(-n_rows // BLOCK) | 1  # an odd count keeps the columns in different cache sets
-        columns = aligned(width, n_blocks * BLOCK, np.float32)
-        in_doubles = aligned(n_rows, padded(width), np.float64)
-        narrow = cls(in_doubles, frozen(origin), columns, np.empty(n_rows, np.float32))
-        _lay_out(source_of(rows), *narrow)
-        return narrow
+        columns = aligned(padded(width), n_blocks * BLOCK, np.float32)
+        in_doubles = aligned(padded(n_rows), padded(width), np.float64)
+        floors = np.empty(n_rows, np.float32)
+        origin = in_lanes(origin[None])
+        _lay_out(source_of(rows), in_doubles, origin, columns, floors)
+        return cls(in_doubles[:n_rows], origin, columns, floors)
 
     def nearest(self, centers: Array, exact: bool = True) -> tuple[Array, Array]:
         """Each row's label, and its distance from that centre."""
@@ -108,26 +109,25 @@ class NarrowRows(NamedTuple):
 @kernel
 def _lay_out(
     source: Source,  # n rows, read
-    rows: Array,  # (n, d in whole lanes), written
-    origin: Array,  # (d,), read
-    columns: Array,  # (d, at least n), written
+    rows: Array,  # (n in whole lanes, d in whole lanes), zeros that are written
+    origin: Array,  # (1, d in whole lanes), read
+    columns: Array,  # (d in whole lanes, n in whole blocks), written
     floors: Array,  # (n,), written
 ) -> None:
-    for row in range(len(rows)):
-        fetch(source, row, rows, row)
-        norm = 0.0
-        for feature in range(len(origin)):
-            offset = rows[row, feature] - origin[feature]
-            columns[feature, row] = offset
-            norm += offset * offset
-        floors[row] = _UNRESOLVED_SHARE * norm + _SMALLEST_TRUSTED
+    for first in range(0, len(floors), DOUBLES):
+        for row in range(first, min(first + DOUBLES, len(floors))):
+            fetch(source, row, rows, row)
+            norm = squared_distance(rows, row, origin, np.int64(0))
+            floors[row] = _UNRESOLVED_SHARE * norm + _SMALLEST_TRUSTED
+        for feature in range(0, rows.shape[1], DOUBLES):
+            lanes.store_transposed(columns, feature, first, rows, lanes.load(origin, 0, feature))
 
 
 @kernel
 def _label_rows(
     rows: Array,  # (n, d in whole lanes), read
-    origin: Array,  # (d,), read
-    columns: Array,  # (d, n in whole blocks), read
+    origin: Array,  # (1, d in whole lanes), read
+    columns: Array,  # (at least d, n in whole blocks), read
     floors: Array,  # (n,), read
     centers: Array,  # (k, d in whole lanes), read
     first_block: int,
@@ -139,11 +139,11 @@ def _label_rows(
     distances: Array,  # (n,), written for these blocks
 ) -> None:
     n_centers = len(centers)
-    width = len(origin)
+    width = offsets.shape[1]
     for center in range(len(offsets)):
         source = center if center < n_centers else 0  # a filler ties with centre 0, and so loses
         for feature in range(width):
-            offsets[center, feature] = centers[source, feature] - origin[feature]
+            offsets[center, feature] = centers[source, feature] - origin[0, feature]
 
     zeros = lanes.repeat(np.float32(0))
     for start in range(first_block * BLOCK, stop_block * BLOCK, BLOCK):

@@ -172,6 +172,24 @@ def squared_distance_with_gaps(rows: Array, row: int, others: Array, other: int)
 
 
 @inner
+def values_at(
+    source: Source,  # n rows, read
+    row: int,
+    feature: int,
+) -> Any:
+    """Lanes of a row's values from this feature on, as doubles, with zeros past its end."""
+    if len(source.doubles):
+        lanes.prefetch(source.doubles, row, feature, _BYTES_AHEAD)
+        return lanes.load_doubles(source.doubles, row, feature)
+    if len(source.singles):
+        lanes.prefetch(source.singles, row, feature, _BYTES_AHEAD)
+        return lanes.load_doubles(source.singles, row, feature)
+    anchor = lanes.load_doubles(source.anchors, source.owners[row], feature)
+    codes = lanes.load_doubles(source.codes, row, feature)
+    return lanes.add_product(anchor, codes, source.steps[row])
+
+
+@inner
 def fetch(
     source: Source,  # n rows, read
     row: int,
@@ -179,21 +197,8 @@ def fetch(
     line: int | np.int64,
 ) -> None:
     """Put a row in a line of `out`, as doubles, with zeros up to whole lanes."""
-    if len(source.doubles):
-        for feature in range(0, out.shape[1], DOUBLES):
-            lanes.prefetch(source.doubles, row, feature, _BYTES_AHEAD)
-            lanes.store(out, line, feature, lanes.load_doubles(source.doubles, row, feature))
-    elif len(source.singles):
-        for feature in range(0, out.shape[1], DOUBLES):
-            lanes.prefetch(source.singles, row, feature, _BYTES_AHEAD)
-            lanes.store(out, line, feature, lanes.load_doubles(source.singles, row, feature))
-    else:
-        owner = source.owners[row]
-        step = source.steps[row]
-        for feature in range(0, out.shape[1], DOUBLES):
-            anchor = lanes.load_doubles(source.anchors, owner, feature)
-            codes = lanes.load_doubles(source.codes, row, feature)
-            lanes.store(out, line, feature, lanes.add_product(anchor, codes, step))
+    for feature in range(0, out.shape[1], DOUBLES):
+        lanes.store(out, line, feature, values_at(source, row, feature))
 
 
 @inner

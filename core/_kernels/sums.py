@@ -9,7 +9,7 @@ import numpy as np
 from . import lanes
 from .jit import Array, aligned, frozen, inner, kernel, plain_kernel
 from .lanes import DOUBLES
-from .rows import Rows, Source, fetch, in_lanes, padded, source_of
+from .rows import Rows, Source, in_lanes, padded, source_of, values_at
 from .sparse import Sparse
 from .threads import split
 
@@ -62,10 +62,7 @@ def means(rows: Rows, weights: Array, labels: Array, anchors: Rows) -> Rows:
 
     def add(part: slice) -> None:
         """Each thread takes some of the labels, so every sum is added in one order."""
-        scratch = aligned(1, padded(width), np.float64)
-        _add_offsets(
-            source, weights, labels, part.start, part.stop, anchors, scratch, sums, label_weights
-        )
+        _add_offsets(source, weights, labels, part.start, part.stop, anchors, sums, label_weights)
 
     if width < _MIN_WIDTH_FOR_THREADS:
         add(slice(0, n_labels))
@@ -108,7 +105,6 @@ def _add_offsets(
     start_label: int,
     stop_label: int,
     anchors: Array,  # (n_labels, padded), read
-    scratch: Array,  # (1, padded), overwritten
     sums: Array,  # (n_labels, padded), added to
     label_weights: Array,  # (n_labels, 1), added to
 ) -> None:
@@ -118,9 +114,8 @@ def _add_offsets(
         weight = weights[row]
         if start_label <= label < stop_label and weight > 0:
             label_weights[np.uint64(label), 0] += weight
-            fetch(source, row, scratch, np.int64(0))
-            for feature in range(0, scratch.shape[1], DOUBLES):
+            for feature in range(0, sums.shape[1], DOUBLES):
                 anchor = lanes.load(anchors, label, feature)
-                offset = lanes.subtract(lanes.load(scratch, 0, feature), anchor)
+                offset = lanes.subtract(values_at(source, row, feature), anchor)
                 total = lanes.add_product(lanes.load(sums, label, feature), offset, weight)
                 lanes.store(sums, label, feature, total)
