@@ -19,6 +19,10 @@ _N_FAR_STRATA = 6
 # However light a stratum is, it has this many parts. Fewer would blur small clusters and the
 # radius, and more would slow every quick solve.
 _PARTS_OF_A_STRATUM = 10
+# The last stratum of the outliers has more. It hides any small cluster that has no centre yet. And
+# a wild row that stood for many would look like a cluster, and take a true one's centre.
+_WILDEST = _N_FAR_STRATA - 1
+_PARTS_OF_THE_WILDEST = 64
 _LEAST_WEIGHT = 1e-200  # a row that has faded further goes, before a product can underflow
 _SAFE_MARGIN = 1e-6  # keeps a chance off 0 and 1, where rounding could lose or add a draw
 
@@ -220,7 +224,8 @@ def _plan_draws(log: Array, end: np.int64, n_parts: int, chance: float, strata: 
         total += strata[_FAINT_WEIGHT, stratum]
     part = total / n_parts if end - _FIRST_LINE > n_parts else 0.0
     for stratum in range(strata.shape[1]):
-        part_of_stratum = strata[_FAINT_WEIGHT, stratum] / _PARTS_OF_A_STRATUM
+        least_parts = _PARTS_OF_THE_WILDEST if stratum == _WILDEST else _PARTS_OF_A_STRATUM
+        part_of_stratum = strata[_FAINT_WEIGHT, stratum] / least_parts
         strata[_FAINT, stratum] = part if part < part_of_stratum else part_of_stratum
 
     _weigh_faint_rows(log, end, strata)

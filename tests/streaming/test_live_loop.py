@@ -226,3 +226,14 @@ def test_a_row_that_is_wild_only_in_a_new_feature_pulls_nothing():
     before = model.clustering.centers
     model.learn_one({0: 0.5, 1: 0.0, "new": 1e9})
     assert np.array_equal(model.clustering.centers[:, :2], before)
+
+
+def test_wild_rows_seldom_take_the_centres_of_small_clusters():
+    """Each small cluster has 15 rows, and the budget is 75, so one miss in a few is luck."""
+    ratios = []
+    for seed in range(1, 7):
+        stream = STREAMS["small-clusters"](seed, n=15_000)
+        model = RobustKMeans(len(stream.centers), stream.outlier_fraction, seed=seed)
+        labels_on_arrival(model, stream.rows)
+        ratios.append(cost_ratio(stream, model.clustering.centers))
+    assert sorted(ratios)[-2] < 1.03
