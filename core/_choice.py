@@ -193,6 +193,13 @@ def _solve_curve(
             from_neighbours.append(moves.settled(previous_curve[k - 1].centers))
         best = objective.taken(cheapest(moves.fresh(), *from_neighbours))
         curve.append(_Cell(best.centers, best.weights, best.cost))
+
+    # A cluster that was found late would show as an elbow there, so it is handed down.
+    for k in range(max_clusters - 1, 0, -1):
+        thinned = Moves(objective, k, rng).thinned_from(curve[k].centers)
+        if thinned.cost < curve[k - 1].cost:
+            best = objective.taken(thinned)
+            curve[k - 1] = _Cell(best.centers, best.weights, best.cost)
     return curve
 
 

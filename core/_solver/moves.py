@@ -100,6 +100,10 @@ class Moves(NamedTuple):
         best = cheapest(incumbent, rival, child)
         return self.reseeded(best, self.random_penalty_factor())
 
+    def thinned_from(self, centers: Array) -> Step:
+        """The best of too many centres, which may hold a cluster that a fresh start would miss."""
+        return self._from_crowd(centers, _CAUTIOUS_BIAS)
+
     def settled(self, centers: Array, n_iterations: int = _SETTLING_ITERATIONS) -> Step:
         """Where a short run of Lloyd leads from these centres."""
         first_step = self.objective.step_at(centers)
