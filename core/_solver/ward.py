@@ -260,8 +260,9 @@ def _best_partner(
     lowest_price = np.inf
     for other in range(len(centers)):
         if weights[other] != 0 and other != center:
-            # This is a * b / (a + b), without a product that could overflow or underflow.
-            ward_factor = weights[center] / (1 + weights[center] / weights[other])
+            # This is a * b / (a + b), without a product that could overflow or underflow. It has
+            # the same bits for both centres, so rounding never decides which is the heir.
+            ward_factor = 1 / (1 / weights[center] + 1 / weights[other])
             price = ward_factor * squared_distance(centers, center, centers, other)
             if price < lowest_price:
                 partner = other
