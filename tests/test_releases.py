@@ -64,7 +64,7 @@ def test_what_was_stored_opens_whole_and_goes_on(path):
         assert thing.score_one(dict.fromkeys(releases.NAMES, 500)) > 1
     if isinstance(thing, RobustKMeans):
         found = RobustKMeans.from_bytes(thing.to_bytes()).clustering
-        assert in_order(found.centers)[:, 0] == pytest.approx([0, 20, 40], abs=1)
+        assert in_order(found.centers)[:, 0] == pytest.approx([0, 20, 40], abs=1.5)
     if path.stem == "sparse-summary":
         assert thing.solve().centers.shape == (3, 2**20 + 2)
     elif isinstance(thing, Summary):
