@@ -95,12 +95,19 @@ def draw(board, large):
 
 
 def limits(case, rows):
-    """The seconds for one assignment of every row, and our rate on two threads over one."""
+    """The seconds for one assignment of every row, and two rates on two threads over one.
+
+    The first rate is ours. The second is that of the bare assignment, which has hardly any serial
+    part, and so shows how much of a second core the machine gives to a short run.
+    """
     run = partial(peers.ours, rows, case.n_clusters, case.outlier_fraction, BATCH)
-    runs = {n_threads: partial(run, n_threads=n_threads) for n_threads in (1, 2)}
-    runs["assignment"] = partial(run().predict, rows)
-    seconds = alternating(runs, repeats=3)
-    return seconds["assignment"], seconds[1] / seconds[2]
+    runs = {}
+    for n_threads in 1, 2:
+        runs["ours", n_threads] = partial(run, n_threads=n_threads)
+        runs["assignment", n_threads] = partial(run(n_threads=n_threads).predict, rows)
+    seconds = alternating(runs)
+    gains = (seconds[name, 1] / seconds[name, 2] for name in ("ours", "assignment"))
+    return seconds["assignment", 2], *gains
 
 
 def main(folder):
@@ -122,8 +129,8 @@ def main(folder):
     contender_names = next(iter(board.values()))
     table(["cost", *contender_names], costs)
     table(["seconds", *contender_names], times)
-    header = ["trimstream", "seconds for one assignment", "two threads over one", "MB held"]
-    header += ["peak MB", "estimated cost", "flagged"]
+    header = ["trimstream", "seconds for one assignment", "two threads over one"]
+    header += ["the same for the assignment", "MB held", "peak MB", "estimated cost", "flagged"]
     table(header, ([name, *own[name]] for name in own))
     for group, (slow, fast) in product(names, [(MINI_BATCH, OURS), ("KMeans", REFRESHED)]):
         ratios = [board[name][slow][0] / board[name][fast][0] for name in names[group]]
