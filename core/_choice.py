@@ -197,8 +197,8 @@ def _solve_curve(
     # A cluster that was found late would show as an elbow there, so it is handed down.
     for k in range(max_clusters - 1, 0, -1):
         thinned = Moves(objective, k, rng).thinned_from(curve[k].centers)
-        if thinned.cost < curve[k - 1].cost:
-            best = objective.taken(thinned)
+        best = objective.taken(thinned)
+        if best.cost < curve[k - 1].cost:
             curve[k - 1] = _Cell(best.centers, best.weights, best.cost)
     return curve
 

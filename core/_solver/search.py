@@ -133,7 +133,7 @@ def search(
     n_rounds = int(min(effort.n_rounds, effort.max_work / round_work))
 
     best = objective.step_from(start)
-    stays = best.gain <= noise  # at the start, unless a challenger wins
+    stays = best.gain <= noise  # whether the centres are to stay where they started
     if not stays:
         best = objective.approach(best, effort.n_trial_iterations, tolerance, STRIDE)
     idle_rounds = 0
@@ -161,7 +161,8 @@ def search(
                 allowance = _allowed_idle_rounds(effort, best.start)
     if stays:
         return start
-    return objective.taken(objective.approach(best, _MAX_ITERATIONS, tolerance, STRIDE))
+    end = objective.taken(objective.approach(best, _MAX_ITERATIONS, tolerance, STRIDE))
+    return end if end.cost < start.cost else start  # a challenger may have won by a false estimate
 
 
 def _play_round(objective: Objective, best: Step, opening: Opening, part_size: int) -> _Round:

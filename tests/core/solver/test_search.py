@@ -36,3 +36,16 @@ def test_a_failure_on_the_other_thread_reaches_the_caller(monkeypatch):
     monkeypatch.setattr(openings.Moves, "fresh", failing_later)
     with pytest.raises(MemoryError):
         searched(2)
+
+
+def test_a_search_never_ends_above_its_start():
+    for seed in range(60):
+        rng = np.random.default_rng(seed)
+        rows = (
+            rng.normal(size=(6000, 2)) + 4 * rng.normal(size=(12, 2))[rng.integers(12, size=6000)]
+        )
+        rows[:200] *= 5
+        objective = Objective(Points.raw(rows), 100.0).for_many_passes()
+        start = objective.lloyd(objective.evaluate(rows[-12:]), 50)
+        start = search(objective, start, 12, PROMPT, rng)
+        assert search(objective, start, 12, PROMPT, rng).cost <= start.cost
