@@ -32,11 +32,7 @@ _RESEEDING_SPARES = 3
 _CLUSTERS_PER_RESEEDING_SPARE = 4
 
 # Moves only need costs that are good enough to compare, since Lloyd runs again on the winner.
-# More iterations, or a smaller tolerance, compare more fairly and make every move slower.
 _SETTLING_ITERATIONS = 8
-_SETTLING_TOLERANCE = 2e-2
-# A crowd is about to be thinned, so its centres only need to get near the means of their points.
-_CROWD_ITERATIONS = 1
 
 # A bias above 1 makes thinning slower to turn a cluster into outliers. A fresh start leans that
 # way because outliers pull no centre, so that Lloyd can never win such a cluster back.
@@ -44,6 +40,19 @@ _CAUTIOUS_BIAS = 3.0
 # The other moves raise that bias to a random power in this range, which gives 0.58 to 3. With one
 # fixed bias, thinning would often lead back to where the move began.
 _BIAS_EXPONENTS = (-0.5, 1.0)
+
+
+class Settling(NamedTuple):
+    """How far Lloyd goes within a move. Further compares more fairly, and takes longer."""
+
+    tolerance: float
+    # A crowd is about to be thinned, so its centres need only get near the means of their points.
+    n_crowd_iterations: int
+
+
+CAREFUL = Settling(tolerance=8e-3, n_crowd_iterations=2)
+# About a sixth quicker. Over many rounds it would leave a few tenths of a percent of the cost.
+HASTY = Settling(tolerance=2e-2, n_crowd_iterations=1)
 
 
 class Moves(NamedTuple):
@@ -55,6 +64,7 @@ class Moves(NamedTuple):
     objective: Objective
     n_clusters: int
     rng: np.random.Generator
+    settling: Settling = CAREFUL
 
     def fresh(
         self, factor: float = USUAL_PENALTY_FACTOR, spare_share: float = USUAL_SPARE_SHARE
@@ -101,13 +111,13 @@ class Moves(NamedTuple):
         return self.reseeded(best, self.random_penalty_factor())
 
     def thinned_from(self, centers: Array) -> Step:
-        """The best of too many centres, which may hold a cluster that a fresh start would miss."""
+        """Merge too many centres down. They may hold a cluster that a fresh start would miss."""
         return self._from_crowd(centers, _CAUTIOUS_BIAS)
 
     def settled(self, centers: Array, n_iterations: int = _SETTLING_ITERATIONS) -> Step:
         """Where a short run of Lloyd leads from these centres."""
         first_step = self.objective.step_at(centers)
-        return self.objective.approach(first_step, n_iterations, _SETTLING_TOLERANCE, STRIDE)
+        return self.objective.approach(first_step, n_iterations, self.settling.tolerance, STRIDE)
 
     def random_penalty_factor(self) -> float:
         return self.rng.choice(_PENALTY_FACTORS)
@@ -117,7 +127,7 @@ class Moves(NamedTuple):
 
     def _from_crowd(self, crowd: Array, bias: float) -> Step:
         """Settle too many centres, thin them to `n_clusters`, and settle those."""
-        crowded = self.settled(crowd, _CROWD_ITERATIONS)
+        crowded = self.settled(crowd, self.settling.n_crowd_iterations)
         survivors = thinned(self.objective.points, crowded, self.n_clusters, bias)
         return self.settled(survivors)
 

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._kernels.threads import Ahead
-from .lloyd import Objective, Solution, Step
+from .lloyd import Solution, Step
 from .moves import Moves
 
 
@@ -21,21 +21,12 @@ class Opening(NamedTuple):
 
 
 class Openings:
-    """Those of at most `n_rounds` rounds. It must be closed."""
+    """Those of at most `n_rounds` rounds, on parts of the points of `moves`. It must be closed."""
 
-    def __init__(
-        self,
-        objective: Objective,
-        n_clusters: int,
-        part_size: int,
-        n_rounds: int,
-        rng: np.random.Generator,
-    ) -> None:
-        self._objective = objective
-        self._n_clusters = n_clusters
+    def __init__(self, moves: Moves, part_size: int, n_rounds: int) -> None:
+        self._moves = moves
         self._part_size = part_size
         self._n_unstarted = n_rounds
-        self._rng = rng
         self._started: deque[Ahead[np.random.Generator, Opening]] = deque()
 
     def next(self, guide: Solution) -> Opening:
@@ -44,7 +35,7 @@ class Openings:
             self._start(guide)
             return self._started.popleft().result()
         # The first is made here, while the other thread starts on the second.
-        (rng,) = self._rng.spawn(1)
+        (rng,) = self._moves.rng.spawn(1)
         self._n_unstarted -= 1
         self._start(guide)
         return self._opening(guide, rng)
@@ -56,10 +47,10 @@ class Openings:
     def _start(self, guide: Solution) -> None:
         if self._n_unstarted:
             self._n_unstarted -= 1
-            (rng,) = self._rng.spawn(1)
+            (rng,) = self._moves.rng.spawn(1)
             self._started.append(Ahead(partial(self._opening, guide), rng))
 
     def _opening(self, guide: Solution, rng: np.random.Generator) -> Opening:
-        part = self._objective.part(self._part_size, rng, guide)
-        moves = Moves(part, self._n_clusters, rng)
+        part = self._moves.objective.part(self._part_size, rng, guide)
+        moves = self._moves._replace(objective=part, rng=rng)
         return Opening(moves, rival=moves.fresh(moves.random_penalty_factor()))

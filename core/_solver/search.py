@@ -24,11 +24,11 @@ import numpy as np
 
 from .._kernels.sums import dot
 from .lloyd import STRIDE, Objective, Solution, Step
-from .moves import USUAL_SPARE_SHARE
+from .moves import CAREFUL, HASTY, USUAL_SPARE_SHARE, Moves, Settling
 from .openings import Opening, Openings
 
 # A smaller share of the cost is not worth a change of centres. Lowering this sends more
-# challengers on to step 3, which is the slow one.
+# challengers on to step 3, which passes over all the points.
 _LEAST_GAIN = 1e-3
 # An incumbent and a rival whose costs differ by under this share count as the same optimum.
 # Both have had only a few Lloyd iterations, so even then their costs are not quite equal.
@@ -82,6 +82,7 @@ class Effort(NamedTuple):
     # The most Lloyd iterations in a trial. With none, close contests are judged less fairly, but
     # no time goes into polishing centres that the next round replaces.
     n_trial_iterations: int = 0
+    settling: Settling = HASTY
 
 
 # For a live model that is read after a few new rows. Its last centres are nearly right, so Lloyd
@@ -102,6 +103,7 @@ THOROUGH = Effort(
     tolerance=2e-4,
     spare_share=0.9,
     n_trial_iterations=_MAX_ITERATIONS,
+    settling=CAREFUL,
 )
 
 
@@ -138,7 +140,8 @@ def search(
         best = objective.approach(best, effort.n_trial_iterations, tolerance, STRIDE)
     idle_rounds = 0
     allowance = _allowed_idle_rounds(effort, best.start) if n_rounds else 0
-    with closing(Openings(objective, n_clusters, part_size, n_rounds, rng)) as openings:
+    moves = Moves(objective, n_clusters, rng, effort.settling)
+    with closing(Openings(moves, part_size, n_rounds)) as openings:
         for _ in range(n_rounds):
             if idle_rounds >= allowance:
                 break

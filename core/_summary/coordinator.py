@@ -130,7 +130,8 @@ class Coordinator:
         objective = self._on_representatives
         part_size = max(_FRESH_PART_SIZE, _FRESH_PART_POINTS_PER_CLUSTER * n_clusters)
         part = objective.part(part_size, self._rng)
-        step = Moves(part, n_clusters, self._rng).fresh(spare_share=effort.spare_share)
+        moves = Moves(part, n_clusters, self._rng, effort.settling)
+        step = moves.fresh(spare_share=effort.spare_share)
         if part is objective:
             return objective.taken(step)
         # One step takes the centres from the part's noisy means to exact ones.
