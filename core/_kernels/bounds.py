@@ -79,7 +79,7 @@ def partial_depth(width: int) -> int:
 def _prepare(
     centers: Array,  # (k, padded), read
     shrinkage: float,
-    offsets: Array,  # (k + 1, depth), written except for the filler
+    offsets: Array,  # (k + 1, depth), zeros that are written
     rounded: Array,  # (k + 1, depth or 0), zeros that are written
     terms: Array,  # (2, k + 1), zeros that are written
 ) -> None:

@@ -4,6 +4,7 @@ The general kernels fetch, convert and transpose each row in every pass, and pro
 bounds. On narrow rows that is most of their time. Here the rows are transposed once, and a label
 is chosen in single precision. So it can be wrong only where two centres all but tie. If the caller
 asks, its distance is then measured in double precision, to the same bits as in every other kernel.
+Wide rows with many centres go to the general search, which is quicker for them.
 """
 
 from __future__ import annotations
@@ -26,9 +27,10 @@ _TILE = 4
 # If a distance in single precision is off by more than this share, that precision cannot resolve
 # the row, and it tries every centre in double precision.
 _TRUSTED_ERROR = 1e-3
-# Rounding leaves a distance that error only if it is under about this share of the row's own
-# squared offset from the origin. Between these two limits, no square underflows or overflows.
+# Rounding stays within that share for a distance above this share of the row's own squared offset
+# from the origin. Such a distance needs no second look.
 _UNRESOLVED_SHARE = 1e-7
+# Between these two distances, no square underflows or overflows.
 _SMALLEST_TRUSTED = 1e-30
 _LARGEST_TRUSTED = 1e37
 # Neighbouring rows tend to share a label, and then each addition waits for the one before. So the
@@ -36,7 +38,7 @@ _LARGEST_TRUSTED = 1e37
 _N_STRETCHES = 4
 # From this many centres on, the integers of the general search repay its overhead on wide rows.
 _MANY_CENTERS = 64
-# A pass takes about as long as if there were this many more centres, for the exact distance.
+# A pass takes about as long as if there were this many more centres, for each row's own work.
 _OVERHEAD_IN_CENTERS = 12
 # Candidates are cheap to reject, and too few would cost another pass over the rows.
 _CANDIDATES_FOR_A_SEED = 4
@@ -60,7 +62,7 @@ class NarrowRows(NamedTuple):
         return cls(in_doubles[:n_rows], origin, columns, floors)
 
     def nearest(self, centers: Array, exact: bool = True) -> tuple[Array, Array]:
-        """Each row's label, and its distance from that centre."""
+        """Each row's label, and its distance. Unless `exact`, that may be off by about 0.1%."""
         n_rows = len(self.rows)
         width = centers.shape[1]
         if len(centers) >= _MANY_CENTERS and width >= MIN_DEPTH_FOR_INTEGERS:

@@ -206,8 +206,8 @@ def _measure_guesses(
     distances: Array,  # (n,), written for the members
 ) -> None:
     """Give each member its guess."""
-    for member in range(np.uint64(n_members)):
-        row = np.uint64(_row_at(order, start + np.int64(member)))
+    for member in range(n_members):
+        row = np.uint64(_row_at(order, start + member))
         place = np.uint32(scratch.guesses[0, member])
         center = tried[place]
         distance = squared_distance(scratch.block, member, centers, center)

@@ -29,10 +29,10 @@ def rounding_error(depth: int) -> float:
 
 @inner
 def round_center(
-    offsets: Array,  # (k, depth), read
+    offsets: Array,  # (k + 1, depth), read
     center: int,
     norm: float,
-    rounded: Array,  # (k, depth), written in one line
+    rounded: Array,  # (k + 1, depth), written in one line
 ) -> float:
     """Return its step. `norm` is the line's squared length."""
     step = math.sqrt(norm) / _LENGTH_IN_STEPS

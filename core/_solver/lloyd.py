@@ -80,7 +80,7 @@ class Step(NamedTuple):
 
     @property
     def cost(self) -> float:
-        """An estimate of what the centres cost. New labels save about the step's share again."""
+        """An estimate, which may be too low: new labels save about the step's share again."""
         if self.gain >= self.start.cost:
             return 0.0
         share_left = 1 - self.gain / self.start.cost
@@ -105,7 +105,7 @@ class Objective(NamedTuple):
         """Label the points, and leave out the farthest.
 
         `hints` are the points' labels under centres that were much like these. Unless it is
-        `exact`, a distance may have only the digits of single precision.
+        `exact`, a distance may be off by about 0.1%.
         """
         centers = self.metric.centers_for(centers)
         labels, distances = self._nearest(centers, hints, exact)
@@ -143,7 +143,7 @@ class Objective(NamedTuple):
     def approach(self, step: Step, n_iterations: int, tolerance: float, stride: float) -> Step:
         """Take steps until the next would save under `tolerance` of the cost, and return that one.
 
-        Centres that creep go `stride` times as far as their means.
+        It takes at most `n_iterations`. Centres that creep go `stride` times as far as their means.
         """
         last_centers = step.start.centers
         for iteration in range(n_iterations):

@@ -14,7 +14,7 @@ from .._kernels.narrow import NarrowRows
 from .._kernels.rows import Rows, doubles
 from .._kernels.sparse import Sparse
 
-# Points with fewer values than this, 10 MiB as doubles, are decoded and laid out once for all the
+# Points with at most this many values, 10 MiB as doubles, are decoded and laid out once for all the
 # passes. More keep their compact form, which takes less memory and less of the cache.
 _MAX_NARROW_VALUES = 10 * 2**17
 
