@@ -90,7 +90,7 @@ def test_bounds_are_checked_on_request():
 @pytest.mark.parametrize(
     ("owner", "method"),
     [
-        (lowering.BriefLower, "_address"),
+        (lowering.BriefLower, "lower_getitem"),
         (compilers.KernelCompiler.library_class, "_optimize_final_module"),
         (compilers.KernelCompiler, "define_pipelines"),
     ],
