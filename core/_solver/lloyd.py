@@ -120,25 +120,14 @@ class Objective(NamedTuple):
             farthest_kept = distances.max(where=~too_far, initial=0.0)
         return Solution(centers, labels, distances, cost, farthest_kept, kept)
 
-    def lloyd(
-        self,
-        solution: Solution,
-        n_iterations: int,
-        tolerance: float = 0.0,
-        stride: float = 1.0,
-        noise: float = 0.0,
-    ) -> Solution:
-        """Take at most `n_iterations` steps, by `approach`. The last one ends on the means.
-
-        If the first step would gain no more than `noise`, it is not taken, and the very `solution`
-        that was given comes back.
-        """
+    def lloyd(self, solution: Solution, n_iterations: int, tolerance: float = 0.0) -> Solution:
+        """Take at most `n_iterations` steps to the means, by `approach`."""
         if n_iterations == 0:
             return solution
         step = self.step_from(solution)
-        if step.gain <= noise:
+        if step.gain <= 0:
             return solution
-        return self.taken(self.approach(step, n_iterations - 1, tolerance, stride))
+        return self.taken(self.approach(step, n_iterations - 1, tolerance, stride=1.0))
 
     def approach(self, step: Step, n_iterations: int, tolerance: float, stride: float) -> Step:
         """Take steps until the next would save under `tolerance` of the cost, and return that one.

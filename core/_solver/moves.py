@@ -80,7 +80,7 @@ class Moves(NamedTuple):
         seeds = penalty_seeding(
             points, self.n_clusters + n_spares, penalty, self.rng, narrow=self.objective.narrow
         )
-        return self._from_crowd(seeds, _CAUTIOUS_BIAS)
+        return self.thinned_from(seeds)
 
     def reseeded(self, step: Step, factor: float = USUAL_PENALTY_FACTOR) -> Step:
         """`step` with new seeds in place of its least useful centres, if that is cheaper.
